@@ -1,0 +1,1 @@
+"""Live feeds, field logs and handover commands for uactl."""

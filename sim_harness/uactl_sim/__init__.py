@@ -1,0 +1,1 @@
+"""The simulated city: map, rays, channel, traffic, experiment, report."""

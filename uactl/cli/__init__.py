@@ -1,0 +1,46 @@
+"""The `uactl` command.
+
+A module adds commands with a `register(app)` function: those of this package are listed here, and other
+packages name theirs in the `uactl.commands` entry-point group. Such a module imports what is heavy inside
+its commands, so that `--help` stays quick.
+"""
+
+import sys
+from importlib import import_module
+from importlib.metadata import entry_points
+
+import typer
+
+from uactl.core.errors import UactlError
+
+_OWN_COMMANDS = ("uactl.cli.serve", "uactl.cli.inspect", "uactl.cli.bench")
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Tell each vehicle which base station to use, from rates alone.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for entry in entry_points(group="uactl.commands"):
+        try:
+            entry.load()(app)
+        except ModuleNotFoundError:
+            continue
+    for module in _OWN_COMMANDS:
+        try:
+            import_module(module).register(app)
+        except ModuleNotFoundError:
+            continue
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="uactl")
+    except (UactlError, OSError) as error:
+        print(f"uactl: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,154 @@
+"""What goes into a controller and what comes out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    """Where a vehicle is at `time_s`: metres east and north, or `lat` and `lon` if the config has an origin.
+
+    Heading is clockwise from north. Without one, the vehicle's last move stands in for it.
+    """
+
+    time_s: float
+    x_m: float | None = None
+    y_m: float | None = None
+    speed_mps: float = 0.0
+    heading_deg: float | None = None
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The shared map's answer for one context, which is all that a vehicle needs to choose a cell.
+
+    The mappings hold the cells that were considered, in the controller's order. `spread_bps` is how unsure
+    the map is of a rate, and `bonus_bps` what a cell is worth beyond its rate in this period.
+    """
+
+    ticket: int
+    probe_cell: str
+    competitive: tuple[str, ...]
+    expected_rate_bps: Mapping[str, float]
+    spread_bps: Mapping[str, float]
+    bonus_bps: Mapping[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Association:
+    """The cell to use in this period, and whether using it takes a handover."""
+
+    ticket: int
+    cell: str
+    handover: bool
+
+
+class Outcome(IntEnum):
+    """What became of a reward."""
+
+    APPLIED = 1
+    LATE = 2
+    """The shared map learned from it, but its vehicle has left or has since reported a later period."""
+    DUPLICATE = 3
+    """This ticket already had it. Nothing changed."""
+    EXPIRED = 4
+    """Its ticket is older than the last `max_tickets`. Nothing changed."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimates:
+    """A batch's estimates: a row per vehicle, a column per entry of `cells`, NaN where not considered."""
+
+    cells: tuple[str, ...]
+    tickets: NDArray[np.int64]
+    probe_cells: Sequence[str]
+    competitive: NDArray[np.bool_]
+    expected_rate_bps: NDArray[np.float64]
+    spread_bps: NDArray[np.float64]
+    bonus_bps: NDArray[np.float64]
+
+    def __len__(self) -> int:
+        return len(self.tickets)
+
+    def __getitem__(self, row: int) -> Estimate:
+        columns = np.flatnonzero(~np.isnan(self.expected_rate_bps[row]))
+        cells = [self.cells[column] for column in columns]
+        return Estimate(
+            int(self.tickets[row]),
+            self.probe_cells[row],
+            tuple(self.cells[column] for column in np.flatnonzero(self.competitive[row])),
+            dict(zip(cells, self.expected_rate_bps[row, columns].tolist(), strict=True)),
+            dict(zip(cells, self.spread_bps[row, columns].tolist(), strict=True)),
+            dict(zip(cells, self.bonus_bps[row, columns].tolist(), strict=True)),
+        )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Associations:
+    """A batch's associations, a row per ticket."""
+
+    tickets: NDArray[np.int64]
+    cells: Sequence[str]
+    handovers: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.tickets)
+
+    def __getitem__(self, row: int) -> Association:
+        return Association(int(self.tickets[row]), self.cells[row], bool(self.handovers[row]))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Samples:
+    """Measured rates with their contexts, as equally long columns. Handover loss is already divided out.
+
+    A NaN heading is unknown. `pilot` tells a probe from a data rate; without it, all count as probes, which
+    every policy learns from. `condition` is the share of its usual rate that the cell was giving, as judged
+    where the sample was taken; without it, the learning controller uses its own judgement.
+    """
+
+    cells: Sequence[str]
+    time_s: NDArray[np.float64]
+    x_m: NDArray[np.float64]
+    y_m: NDArray[np.float64]
+    speed_mps: NDArray[np.float64]
+    heading_deg: NDArray[np.float64]
+    rate_bps: NDArray[np.float64]
+    pilot: NDArray[np.bool_] | None = None
+    condition: NDArray[np.float64] | None = None
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+
+@dataclass(frozen=True, slots=True)
+class Belief:
+    """What the shared map holds on one cell at one context.
+
+    `samples` and `mean_bps` are the weight and mean of the rates measured in that context itself.
+    `ceiling_bps` is the lowest pseudo-reward, or the maximum rate where there is none.
+    """
+
+    samples: float
+    mean_bps: float
+    expected_rate_bps: float
+    spread_bps: float
+    ceiling_bps: float
+    competitive: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """Event counters, each table's (used, capacity), and how many samples each cell has taught the map."""
+
+    counters: Mapping[str, int]
+    tables: Mapping[str, tuple[int, int]]
+    samples: Mapping[str, int]
+    out_of_service: tuple[str, ...]
+    memory_bytes: int
