@@ -1,0 +1,151 @@
+"""A traced city: its roads, its sites, and the rays between every road point and every site."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uactl.atomic import write_atomically
+from uactl.core.config import Cell, check_id, check_number
+from uactl.core.errors import InvalidInput
+from uactl.core.geo import Origin
+
+__all__ = ["Scene", "load_scene"]
+
+BUNDLED_CITY = Path(__file__).parent / "data" / "city.npz"
+MAX_SCENE_BYTES = 2**31  # unpacked
+_FORMAT, _VERSION = "uactl scene", 1
+
+
+def _array(dtype: type, *shape: str | int) -> Any:
+    """Declare an array field. Axes with the same name must have the same length."""
+    return field(repr=False, metadata={"dtype": dtype, "shape": shape})
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Positions are metres east, north and up from the origin. The arrays are read-only.
+
+    A link's rays come strongest first, and unused slots are all zero. A gain is the ratio of the received
+    to the sent amplitude between isotropic, vertically polarised antennas, with the carrier's phase. A
+    direction is a unit vector that points from the antenna along the ray, towards the ray's other end.
+    """
+
+    name: str
+    credit: str
+    carrier_hz: float
+    origin_lat: float
+    origin_lon: float
+    site_ids: tuple[str, ...]
+    sites_m: NDArray[np.float64] = _array(np.float64, "sites", 3)
+    points_m: NDArray[np.float64] = _array(np.float64, "points", 3)
+    edges: NDArray[np.int32] = _array(np.int32, "edges", 2)  # a vehicle may drive from one point to the other
+    outline_m: NDArray[np.float32] = _array(np.float32, "corners", 2)  # every footprint's corners in turn
+    outline_sizes: NDArray[np.int32] = _array(np.int32, "footprints")
+    gain: NDArray[np.complex64] = _array(np.complex64, "points", "sites", "rays")
+    delay_s: NDArray[np.float32] = _array(np.float32, "points", "sites", "rays")
+    site_direction: NDArray[np.float32] = _array(np.float32, "points", "sites", "rays", 3)
+    vehicle_direction: NDArray[np.float32] = _array(np.float32, "points", "sites", "rays", 3)
+
+    def __post_init__(self) -> None:
+        for name in ("name", "credit"):
+            if not isinstance(getattr(self, name), str):
+                raise InvalidInput(name, "must be text")
+        check_number("carrier_hz", self.carrier_hz, 1e6, 1e12)
+        check_number("origin_lat", self.origin_lat, -89.9, 89.9)
+        check_number("origin_lon", self.origin_lon, -180, 180)
+        object.__setattr__(self, "site_ids", tuple(check_id("site_ids", site) for site in self.site_ids))
+        if len(set(self.site_ids)) < len(self.site_ids):
+            raise InvalidInput("site_ids", "two sites have the same id")
+        self._settle_arrays()
+        if self.gain.size == 0:
+            raise InvalidInput("gain", "needs at least one road point, one site and one ray slot")
+        if np.any((self.edges < 0) | (self.edges >= len(self.points_m))):
+            raise InvalidInput("edges", "names a road point that does not exist")
+        if np.any(self.outline_sizes < 3) or self.outline_sizes.sum() != len(self.outline_m):
+            raise InvalidInput("outline_sizes", "must split outline_m into rings of three corners or more")
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.origin_lat, self.origin_lon)
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        """The sites as a controller's config lists them."""
+        places = zip(self.site_ids, self.sites_m.tolist(), strict=True)
+        return tuple(Cell(site, x_m=x_m, y_m=y_m) for site, (x_m, y_m, _) in places)
+
+    @property
+    def footprints(self) -> list[NDArray[np.float32]]:
+        """Each building's outer ring, (corners, 2), for drawing."""
+        return np.split(self.outline_m, np.cumsum(self.outline_sizes))[:-1]
+
+    @property
+    def path_gain(self) -> NDArray[np.float32]:
+        """The power of each link's rays together, (points, sites). Zero where no ray arrives."""
+        power: NDArray[np.float32] = np.sum(np.abs(self.gain) ** 2, axis=-1)
+        return power
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        facts = {f.name: getattr(self, f.name) for f in fields(self) if not f.metadata}
+        arrays = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata}
+        header = json.dumps({"format": _FORMAT, "version": _VERSION, "facts": facts})
+        packed = io.BytesIO()
+        np.savez_compressed(packed, header=np.frombuffer(header.encode(), np.uint8), **arrays)
+        write_atomically(path, packed.getvalue())
+
+    def _settle_arrays(self) -> None:
+        lengths: dict[str | int, int] = {2: 2, 3: 3, "sites": len(self.site_ids)}
+        for spec in (f for f in fields(self) if f.metadata):
+            given, shape = np.asarray(getattr(self, spec.name)), spec.metadata["shape"]
+            dtype = np.dtype(spec.metadata["dtype"])
+            if given.size and not np.can_cast(given.dtype, dtype, "same_kind"):
+                raise InvalidInput(spec.name, f"must hold {dtype}, not {given.dtype}")
+            if given.ndim != len(shape) or given.shape != tuple(map(lengths.setdefault, shape, given.shape)):
+                wanted = tuple(lengths.get(axis, axis) for axis in shape)
+                raise InvalidInput(spec.name, f"must have the shape {wanted}, not {given.shape}")
+            array = np.array(given, dtype, order="C")
+            if not np.isfinite(array).all():
+                raise InvalidInput(spec.name, "must hold finite numbers")
+            array.flags.writeable = False
+            object.__setattr__(self, spec.name, array)
+
+
+def load_scene(path: str | os.PathLike[str] | None = None) -> Scene:
+    """Read a file that `uactl trace` wrote, or the bundled city."""
+    file = BUNDLED_CITY if path is None else Path(path)
+    with file.open("rb") as stream:
+        try:
+            return _unpack(stream)
+        except InvalidInput as error:
+            raise InvalidInput(str(file), f"is not a usable scene ({error})") from None
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            KeyError,
+            OSError,
+            RuntimeError,
+            TypeError,
+            ValueError,
+        ):
+            raise InvalidInput(str(file), "is damaged, or is not a scene that `uactl trace` wrote") from None
+
+
+def _unpack(stream: io.BufferedReader) -> Scene:
+    with np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:  # the zip's CRCs catch damage
+        if sum(member.file_size for member in archive.zip.infolist()) > MAX_SCENE_BYTES:  # type: ignore[union-attr]
+            raise InvalidInput("size", f"must unpack to at most {MAX_SCENE_BYTES >> 30} GiB")
+        header = json.loads(archive["header"].tobytes())
+        if header["format"] != _FORMAT:
+            raise InvalidInput("format", f"must be {_FORMAT!r}")
+        if header["version"] != _VERSION:
+            raise InvalidInput("version", f"this release reads {_VERSION}, not {header['version']!r:.20}")
+        return Scene(**header["facts"], **{f.name: archive[f.name] for f in fields(Scene) if f.metadata})
