@@ -21,15 +21,16 @@ __all__ = ["Scene", "load_scene"]
 
 BUNDLED_CITY = Path(__file__).parent / "data" / "city.npz"
 MAX_SCENE_BYTES = 2**31  # unpacked
+DAMAGED_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
 _FORMAT, _VERSION = "uactl scene", 1
 
 
-def _array(dtype: type, *shape: str | int) -> Any:
-    """Declare an array field. Axes with the same name must have the same length."""
-    return field(repr=False, metadata={"dtype": dtype, "shape": shape})
+def _array(dtype: type, *shape: str | int) -> dict[str, Any]:
+    """Describe an array field. Axes with the same name must have the same length."""
+    return {"dtype": dtype, "shape": shape}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scene:
     """Positions are metres east, north and up from the origin. The arrays are read-only.
 
@@ -44,15 +45,15 @@ class Scene:
     origin_lat: float
     origin_lon: float
     site_ids: tuple[str, ...]
-    sites_m: NDArray[np.float64] = _array(np.float64, "sites", 3)
-    points_m: NDArray[np.float64] = _array(np.float64, "points", 3)
-    edges: NDArray[np.int32] = _array(np.int32, "edges", 2)  # a vehicle may drive from one point to the other
-    outline_m: NDArray[np.float32] = _array(np.float32, "corners", 2)  # every footprint's corners in turn
-    outline_sizes: NDArray[np.int32] = _array(np.int32, "footprints")
-    gain: NDArray[np.complex64] = _array(np.complex64, "points", "sites", "rays")
-    delay_s: NDArray[np.float32] = _array(np.float32, "points", "sites", "rays")
-    site_direction: NDArray[np.float32] = _array(np.float32, "points", "sites", "rays", 3)
-    vehicle_direction: NDArray[np.float32] = _array(np.float32, "points", "sites", "rays", 3)
+    sites_m: NDArray[np.float64] = field(metadata=_array(np.float64, "sites", 3))
+    points_m: NDArray[np.float64] = field(metadata=_array(np.float64, "points", 3))
+    edges: NDArray[np.int32] = field(metadata=_array(np.int32, "edges", 2))  # directed: from, to
+    outline_m: NDArray[np.float32] = field(metadata=_array(np.float32, "corners", 2))  # ring by ring
+    outline_sizes: NDArray[np.int32] = field(metadata=_array(np.int32, "footprints"))
+    gain: NDArray[np.complex64] = field(metadata=_array(np.complex64, "points", "sites", "rays"))
+    delay_s: NDArray[np.float32] = field(metadata=_array(np.float32, "points", "sites", "rays"))
+    site_direction: NDArray[np.float32] = field(metadata=_array(np.float32, "points", "sites", "rays", 3))
+    vehicle_direction: NDArray[np.float32] = field(metadata=_array(np.float32, "points", "sites", "rays", 3))
 
     def __post_init__(self) -> None:
         for name in ("name", "credit"):
@@ -126,16 +127,7 @@ def load_scene(path: str | os.PathLike[str] | None = None) -> Scene:
             return _unpack(stream)
         except InvalidInput as error:
             raise InvalidInput(str(file), f"is not a usable scene ({error})") from None
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            KeyError,
-            OSError,
-            RuntimeError,
-            TypeError,
-            ValueError,
-        ):
+        except (*DAMAGED_ARCHIVE, TypeError):
             raise InvalidInput(str(file), "is damaged, or is not a scene that `uactl trace` wrote") from None
 
 
