@@ -1,0 +1,89 @@
+"""Policies by name. Options follow the name after slashes: `a3/hysteresis_db=2`, `pooled/probes=false`."""
+
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from uactl import Config, Controller, InvalidInput, Verbs
+from uactl.core.config import BUILT_IN_POLICIES, from_table
+from uactl_sim.baselines import A3, MaxSinr, Nearest, Rule, Search
+from uactl_sim.learner import Faults, Learner, config_for
+from uactl_sim.scene import Scene
+from uactl_sim.search import best_response, worst_connection_swapping
+from uactl_sim.setting import Setting
+
+__all__ = ["build_rules"]
+
+BASELINES = ("wcs", "best-response", "a3", "max-sinr", "nearest")
+MAX_POLICIES = 64
+
+Options = Mapping[str, Any]
+
+
+def build_rules(
+    specs: Iterable[str],
+    scene: Scene,
+    setting: Setting,
+    *,
+    for_learners: Options | None = None,
+    for_scans: Options | None = None,
+) -> dict[str, Rule]:
+    """A fresh rule for each spec. A spec's own options override those given for all of its kind."""
+    rules = {}
+    for spec in specs:
+        if spec in rules or len(rules) == MAX_POLICIES:
+            raise InvalidInput(
+                "policy", f"must be at most {MAX_POLICIES} different ones; {spec!r} is one too many"
+            )
+        name, options = parse_spec(spec)
+        if name in BASELINES:
+            rules[spec] = _baseline(name, options, scene, for_scans or {})
+        else:
+            rules[spec] = build_learner(name, {**(for_learners or {}), **options}, scene, setting)
+    return rules
+
+
+def build_learner(
+    name: str, options: Options, scene: Scene, setting: Setting, build: Callable[[Config], Verbs] = Controller
+) -> Learner:
+    """`options` may hold `probes`, the fields of `Faults`, and the keys of `Config`."""
+    keys = dict(options)
+    probes = keys.pop("probes", True)
+    faults = Faults(**{field: keys.pop(field) for field in Faults.__slots__ if field in keys})
+    controller = build(config_for(scene, setting, name, **keys))
+    return Learner(controller, scene.site_ids, probes=probes, faults=faults, seed=setting.seed)
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    name, *options = spec.split("/")
+    if name not in BASELINES + BUILT_IN_POLICIES and ":" not in name:
+        choices = ", ".join(BUILT_IN_POLICIES + BASELINES)
+        raise InvalidInput("policy", f"must be one of {choices}, or module:Class, not {name!r:.60}")
+    return name, parse_options(options)
+
+
+def parse_options(options: Iterable[str]) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value is TOML's number or boolean if it can be, and text if not."""
+    table = {}
+    for option in options:
+        key, equals, value = (part.strip() for part in option.partition("="))
+        if not key or not equals:
+            raise InvalidInput("option", f"must be KEY=VALUE, not {option!r:.60}")
+        try:
+            table[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            table[key] = value
+    return table
+
+
+def _baseline(name: str, options: Options, scene: Scene, for_scans: Options) -> Rule:
+    if name == "a3":
+        return from_table(A3, {**for_scans, **options}, "a3/")
+    if name == "max-sinr":
+        age = {key: value for key, value in for_scans.items() if key == "scan_age"}
+        return from_table(MaxSinr, {**age, **options}, "max-sinr/")
+    if options:
+        raise InvalidInput(name, "takes no options")
+    if name == "nearest":
+        return Nearest(scene.sites_m)
+    return Search(worst_connection_swapping if name == "wcs" else best_response)

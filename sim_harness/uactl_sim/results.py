@@ -1,0 +1,116 @@
+"""What a run recorded, and the figures that follow from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uactl.core.errors import InvalidInput
+from uactl_sim.arrays import Flags, Indices, Reals, Singles
+
+__all__ = ["Results", "Summary"]
+
+_WORST_SHARE = 0.05
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Track:
+    """One policy's record: a row per vehicle and period, and for a learner a `Probing` per period."""
+
+    cells: NDArray[np.int16]
+    rates_bps: Singles
+    handovers: Flags
+    probing: Reals | None
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """One policy over a window. docs/simulation.md defines the figures. NaN means nothing to count."""
+
+    mean_rate_bps: float
+    p5_rate_bps: float
+    worst_trips_rate_bps: float
+    percent_of_wcs: float
+    handover_rate: float
+    regret_bits: float
+    probe_regret_bits: float = math.nan
+    ruled_out_share: float = math.nan
+    best_ruled_out_share: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Period p has the rows from `starts[p]` to `starts[p + 1]`. A window runs from `start` up to `stop`."""
+
+    period_s: float
+    starts: Indices
+    vehicles: NDArray[np.int32]
+    points: NDArray[np.int32]
+    tracks: Mapping[str, Track]
+
+    @property
+    def periods(self) -> int:
+        return len(self.starts) - 1
+
+    def summary(self, policy: str, start: int = 0, stop: int | None = None) -> Summary:
+        stop = self.periods if stop is None else stop
+        rows, track = self.rows(start, stop), self.tracks[policy]
+        rates_bps = track.rates_bps[rows]
+        total, wcs, best = (
+            _sum(self.tracks[name].rates_bps[rows]) for name in (policy, "wcs", "best-response")
+        )
+        trips_bps = np.sort(self.trip_rates(policy, start, stop)[1])
+        worst_bps = trips_bps[: math.ceil(_WORST_SHARE * len(trips_bps))]
+        return Summary(
+            _ratio(total, len(rates_bps)),
+            float(np.percentile(rates_bps, 5)) if len(rates_bps) else math.nan,
+            _ratio(_sum(worst_bps), len(worst_bps)),
+            100 * _ratio(total, wcs),
+            _ratio(_sum(track.handovers[rows]), len(rates_bps)),
+            (best - total) * self.period_s,
+            *(() if track.probing is None else self._probing(track.probing[start:stop], len(rates_bps))),
+        )
+
+    def curves(self, policy: str, edges: Indices) -> dict[str, Reals]:
+        """Each field of `Summary` over the windows between neighbouring `edges`."""
+        summaries = [self.summary(policy, *window) for window in pairwise(edges.tolist())]
+        return {name: np.array([getattr(s, name) for s in summaries]) for name in Summary.__slots__}
+
+    def trip_rates(self, policy: str, start: int, stop: int) -> tuple[Indices, Reals]:
+        """The vehicles whose whole trip lies in the window, and the mean rate of each."""
+        rows = self.rows(start, stop)
+        vehicles, trip = np.unique(self.vehicles[rows], return_inverse=True)
+        means_bps = np.bincount(trip, self.tracks[policy].rates_bps[rows]) / np.bincount(trip)
+        # Whoever is there in the run's first or last period may have had more of a trip than was recorded.
+        before, after = max(start - 1, 0), min(stop, self.periods - 1)
+        cut = np.concatenate([self.vehicles[self.rows(period, period + 1)] for period in (before, after)])
+        whole = ~np.isin(vehicles, cut)
+        return vehicles[whole].astype(np.int64), means_bps[whole]
+
+    def usual_sites(self, policy: str, start: int, stop: int, shape: tuple[int, int]) -> Indices:
+        """The site that carried the most at each road point, or -1. `shape` is (points, sites)."""
+        rows, track = self.rows(start, stop), self.tracks[policy]
+        carried = np.zeros(shape)
+        np.add.at(carried, (self.points[rows], track.cells[rows]), track.rates_bps[rows])
+        return np.where(carried.any(axis=1), carried.argmax(axis=1), -1)
+
+    def rows(self, start: int, stop: int) -> slice:
+        if not 0 <= start < stop <= self.periods:
+            raise InvalidInput("window", f"must lie within the run's 0:{self.periods}, not {start}:{stop}")
+        return slice(self.starts[start], self.starts[stop])
+
+    def _probing(self, probing: Reals, rows: int) -> tuple[float, float, float]:
+        ruled_out, in_reach, best_ruled_out, regret_bps = probing.sum(axis=0).tolist()
+        return regret_bps * self.period_s, _ratio(ruled_out, rows), _ratio(best_ruled_out, in_reach)
+
+
+def _sum(values: NDArray[Any]) -> float:
+    return float(values.sum(dtype=np.float64))
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan
