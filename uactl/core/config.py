@@ -12,6 +12,7 @@ from uactl.core.errors import InvalidInput
 BUILT_IN_POLICIES = ("pooled", "sd-cc-ucb", "cc-ucb", "cucb", "ts")
 MAX_ID_BYTES = 128
 MAX_DISTANCE_M = 2.1e7  # a little over half way round the Earth
+MAX_TIME_S = 1e12
 
 _RANGES: dict[str, tuple[float, float]] = {
     "max_rate_bps": (1e-9, 1e18),

@@ -1,0 +1,222 @@
+"""The controller that programs embed."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from threading import Lock
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uactl.atomic import write_atomically
+from uactl.core import batch, inspection, snapshot
+from uactl.core.config import BUILT_IN_POLICIES, Cell, Config, check_id
+from uactl.core.engine import Engine
+from uactl.core.errors import InvalidInput, StateError
+from uactl.core.messages import (
+    Association,
+    Associations,
+    Belief,
+    Context,
+    Estimate,
+    Estimates,
+    Outcome,
+    Samples,
+    Status,
+)
+from uactl.core.single import Single
+from uactl.python_engine import PythonEngine
+
+
+class Controller:
+    """Tells each vehicle which cell to use, and learns from the rates that come back.
+
+    >>> from uactl import Cell, Config, Context
+    >>> controller = Controller(Config([Cell("north", 120, 800), Cell("south", 150, 90)], seed=1))
+    >>> estimate = controller.estimate("car-7", Context(time_s=12, x_m=310, y_m=95, speed_mps=14))
+    >>> controller.update(estimate.ticket, "south", rate_bps=9e8)
+    <Outcome.APPLIED: 1>
+    >>> controller.associate(estimate.ticket)
+    Association(ticket=1, cell='south', handover=False)
+
+    The same calls in the same order give the same answers. A call that raises `InvalidInput` has changed
+    nothing. Any thread may call at any time.
+    """
+
+    def __init__(self, config: Config) -> None:
+        if not isinstance(config, Config):
+            raise InvalidInput("config", f"must be a Config, not {type(config).__name__}")
+        self._adopt(_new_engine(config))
+
+    def _adopt(self, engine: Engine) -> None:
+        self._engine, self._single, self._lock = engine, Single(engine), Lock()
+
+    # One vehicle's period.
+
+    def estimate(
+        self, vehicle: str, context: Context, eligible: Iterable[str] | None = None, *, request_id: int = 0
+    ) -> Estimate:
+        """Open a period: say what to expect of the `eligible` cells (by default all), and which to probe.
+
+        A retry that repeats the vehicle's last `request_id`, if that is not 0, gets the same ticket again.
+        """
+        with self._lock:
+            return self._single.estimate(vehicle, context, eligible, request_id)
+
+    def update(self, ticket: int, cell: str, rate_bps: float) -> Outcome:
+        """Learn a pilot's rate. A period may have no pilots, or one to each of several cells."""
+        with self._lock:
+            return self._single.reward(ticket, cell, rate_bps, True, None)
+
+    def associate(self, ticket: int) -> Association:
+        """Choose the period's cell. Asking again gives the same cell, as long as that is in service."""
+        with self._lock:
+            return self._single.associate(ticket)
+
+    def report(self, ticket: int, cell: str, rate_bps: float, *, handover: bool | None = None) -> Outcome:
+        """Learn the period's average rate, as measured, on the cell that really served.
+
+        `handover` says whether the rate includes a handover's loss. By default it does if the cell changed.
+        """
+        with self._lock:
+            return self._single.reward(ticket, cell, rate_bps, False, handover)
+
+    def leave(self, vehicle: str) -> None:
+        """Forget a vehicle, if it is known. Its open tickets can still teach the map."""
+        with self._lock:
+            self._engine.leave(check_id("vehicle", vehicle).encode())
+
+    # Many vehicles' periods. Each equals the single calls in row order, but one bad row refuses them all.
+
+    def estimate_batch(
+        self,
+        vehicles: Sequence[str],
+        *,
+        time_s: ArrayLike,
+        x_m: ArrayLike | None = None,
+        y_m: ArrayLike | None = None,
+        speed_mps: ArrayLike = 0.0,
+        heading_deg: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        eligible: Sequence[Iterable[str] | None] | None = None,
+        request_id: int = 0,
+    ) -> Estimates:
+        """Each column has a value per vehicle, or one for all. A NaN heading is no heading."""
+        contexts = batch.Contexts(time_s, x_m, y_m, speed_mps, heading_deg, lat, lon)
+        with self._lock:
+            return batch.estimate_batch(self._engine, vehicles, contexts, eligible, request_id)
+
+    def update_batch(self, tickets: ArrayLike, cells: Sequence[str], rate_bps: ArrayLike) -> NDArray[np.int8]:
+        """Return each row's `Outcome`, as its number."""
+        with self._lock:
+            return batch.reward_batch(self._engine, tickets, cells, rate_bps, True, None)
+
+    def associate_batch(self, tickets: ArrayLike) -> Associations:
+        with self._lock:
+            return batch.associate_batch(self._engine, tickets)
+
+    def report_batch(
+        self,
+        tickets: ArrayLike,
+        cells: Sequence[str],
+        rate_bps: ArrayLike,
+        *,
+        handover: ArrayLike | None = None,
+    ) -> NDArray[np.int8]:
+        """Return each row's `Outcome`, as its number."""
+        with self._lock:
+            return batch.reward_batch(self._engine, tickets, cells, rate_bps, False, handover)
+
+    # The network.
+
+    @property
+    def config(self) -> Config:
+        """The config that it was built with."""
+        return self._engine.config
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        """The cells as of now."""
+        with self._lock:
+            return tuple(cell for cell in self._engine.cells if cell)
+
+    def add_cell(self, cell: Cell) -> None:
+        with self._lock:
+            self._engine.add_cell(cell)
+
+    def remove_cell(self, cell: str) -> None:
+        """Forget a cell and all that was learned of it."""
+        with self._lock:
+            self._engine.remove_cell(cell)
+
+    def set_in_service(self, cell: str, in_service: bool) -> None:
+        """A cell that is out of service is never advised, but keeps what was learned of it."""
+        with self._lock:
+            self._engine.set_in_service(cell, in_service)
+
+    # The shared map.
+
+    def learn(self, samples: Samples) -> None:
+        """Teach the map rates that were measured elsewhere: in a drive log, or at another site."""
+        with self._lock:
+            batch.learn(self._engine, samples)
+
+    def samples(self, since: int, limit: int) -> tuple[int, Samples]:
+        """Up to `limit` of the samples that `update` and `report` taught the map, and the first one's number.
+
+        They are numbered from 0 and the last `max_samples` are kept, so the first may be later than `since`.
+        A cell that was removed meanwhile has the id "".
+        """
+        with self._lock:
+            return batch.samples_since(self._engine, since, limit)
+
+    def explain(self, context: Context) -> dict[str, Belief]:
+        """What the map holds on each cell at this context."""
+        with self._lock:
+            return inspection.explain(self._engine, context)
+
+    def places(self) -> NDArray[np.float64]:
+        """The centres of the grid squares that have samples, as rows of (x_m, y_m)."""
+        with self._lock:
+            return np.asarray(self._engine.model.places(self._engine.ledger), np.float64)
+
+    def status(self) -> Status:
+        with self._lock:
+            return inspection.status(self._engine)
+
+    def owns(self, vehicle: str, ticket: int) -> bool:
+        """Whether the ticket was issued to this vehicle, or has expired and so can affect nobody."""
+        with self._lock:
+            return inspection.owns(self._engine, vehicle, ticket)
+
+    # Stopping and continuing.
+
+    def snapshot(self) -> bytes:
+        """The whole state, versioned and checksummed."""
+        with self._lock:
+            captured = snapshot.capture(self._engine)
+        return snapshot.seal(captured)
+
+    @classmethod
+    def restore(cls, data: bytes) -> Self:
+        """A controller that continues exactly as the one that took the snapshot would."""
+        controller = cls.__new__(cls)
+        controller._adopt(snapshot.restore(data, _new_engine))
+        return controller
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a snapshot, so that a crash leaves the old file or the new one."""
+        write_atomically(path, self.snapshot())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        try:
+            return cls.restore(Path(path).read_bytes())
+        except StateError as error:
+            raise StateError(f"{os.fspath(path)}: {error}") from error
+
+
+def _new_engine(config: Config) -> Engine:
+    return Engine(config) if config.policy in BUILT_IN_POLICIES else PythonEngine(config)

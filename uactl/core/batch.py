@@ -1,0 +1,146 @@
+"""The verbs for many vehicles: copy columns into an array of requests, and run the step on that."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uactl.core.config import check_id, check_number, check_whole
+from uactl.core.engine import Engine
+from uactl.core.errors import InvalidInput
+from uactl.core.ledger import SAMPLE
+from uactl.core.messages import Associations, Estimates, Samples
+from uactl.core.refusals import check_context, check_each, context_of, count_rows, fill, in_row
+from uactl.core.single import refuse_associate, refuse_estimate, refuse_reward
+from uactl.core.steps.associate import DECISION
+from uactl.core.steps.estimate import QUESTION, Sheets
+from uactl.core.steps.reward import REWARD
+from uactl.core.tables import NONE, Array
+
+_SAMPLE_NUMBERS = ("time_s", "x_m", "y_m", "speed_mps", "heading_deg", "rate_bps")
+
+
+class Contexts(NamedTuple):
+    """`Context`'s fields as a caller's columns, not yet checked."""
+
+    time_s: Any
+    x_m: Any
+    y_m: Any
+    speed_mps: Any
+    heading_deg: Any
+    lat: Any
+    lon: Any
+
+
+def estimate_batch(
+    engine: Engine,
+    vehicles: Sequence[str],
+    contexts: Contexts,
+    eligible: Sequence[Iterable[str] | None] | None,
+    request_id: int,
+) -> Estimates:
+    rows = count_rows("vehicles", vehicles, engine.config.max_tickets)
+    questions = _questions(engine, rows, contexts)
+    questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
+    shape = (rows, len(engine.columns))
+    sheets = Sheets(np.full((3, *shape), math.nan), np.zeros(shape, np.bool_))
+    check_ids = partial(check_each, partial(check_id, "vehicle"), vehicles)
+    try:
+        ids = "\0".join(vehicles).encode()
+    except (TypeError, UnicodeError):
+        check_ids()
+        raise
+    refused = engine.estimate(questions, ids, _masks(engine, rows, eligible), sheets)
+    if refused != NONE:
+        check_ids()
+        with in_row(refused):
+            raise refuse_estimate(engine, vehicles[refused], context_of(questions[refused]), request_id)
+    probe_cells = engine.name_array[questions["probe"]].tolist()
+    return Estimates(
+        engine.columns, questions["ticket"].copy(), probe_cells, sheets.competitive, *sheets.rates_bps
+    )
+
+
+def reward_batch(
+    engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any, pilot: bool, handover: Any
+) -> Array:
+    rewards = np.empty(count_rows("cells", cells, engine.config.max_tickets), REWARD)
+    fill(rewards["ticket"], "ticket", tickets, "iu")
+    fill(rewards["rate_bps"], "rate_bps", rate_bps)
+    rewards["cell"], rewards["handover"] = engine.indices_of(cells), NONE
+    if handover is not None:
+        fill(rewards["handover"], "handover", handover, "b")
+    refused = engine.reward(rewards, pilot)
+    if refused != NONE:
+        with in_row(refused):
+            raise refuse_reward(
+                engine, rewards[refused].ticket, cells[refused], float(rewards[refused].rate_bps)
+            )
+    return rewards["outcome"].astype(np.int8)
+
+
+def associate_batch(engine: Engine, tickets: Any) -> Associations:
+    decisions = np.empty(count_rows("tickets", tickets, engine.config.max_tickets), DECISION)
+    fill(decisions["ticket"], "ticket", tickets, "iu")
+    refused = engine.associate(decisions)
+    if refused != NONE:
+        with in_row(refused):
+            raise refuse_associate(engine, decisions[refused].ticket)
+    cells = engine.name_array[decisions["cell"]].tolist()
+    return Associations(decisions["ticket"].copy(), cells, decisions["handover"].copy())
+
+
+def learn(engine: Engine, samples: Samples) -> None:
+    if not isinstance(samples, Samples):
+        raise InvalidInput("samples", f"must be Samples, not {type(samples).__name__}")
+    rows = np.empty(count_rows("cells", samples.cells, None), SAMPLE)
+    for name in _SAMPLE_NUMBERS:
+        fill(rows[name], name, getattr(samples, name))
+    fill(rows["pilot"], "pilot", True if samples.pilot is None else samples.pilot, "b")
+    fill(rows["condition"], "condition", math.nan if samples.condition is None else samples.condition)
+    rows["cell"] = engine.indices_of(samples.cells)
+    refused = engine.learn(rows)
+    if refused != NONE:
+        with in_row(refused):
+            check_context(context_of(rows[refused]))
+            check_number("rate_bps", float(rows[refused].rate_bps), 0)
+            raise InvalidInput("condition", "must be a finite number that is not negative, or NaN")
+
+
+def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]:
+    ring, end = engine.ledger.samples, int(engine.ledger.tally[0].samples)
+    first = min(max(check_whole("since", since, 0, 2**63 - 1), end - len(ring)), end)
+    count = min(check_whole("limit", limit, 0, 2**63 - 1), end - first)
+    rows = ring[np.arange(first, first + count) % max(len(ring), 1)]
+    cells = [engine.names[cell] if cell >= 0 else "" for cell in rows["cell"].tolist()]
+    return first, Samples(
+        cells, **{name: rows[name].copy() for name in (*_SAMPLE_NUMBERS, "pilot", "condition")}
+    )
+
+
+def _questions(engine: Engine, rows: int, contexts: Contexts) -> Array:
+    questions = np.empty(rows, QUESTION)
+    x_m, y_m, heading_deg = contexts.x_m, contexts.y_m, contexts.heading_deg
+    if contexts.lat is not None or contexts.lon is not None:
+        lat, lon = np.empty((2, rows))
+        fill(lat, "lat", contexts.lat)
+        fill(lon, "lon", contexts.lon)
+        x_m, y_m = engine.metres(x_m, y_m, lat, lon)
+    fill(questions["time_s"], "time_s", contexts.time_s)
+    fill(questions["x_m"], "x_m", x_m)
+    fill(questions["y_m"], "y_m", y_m)
+    fill(questions["speed_mps"], "speed_mps", contexts.speed_mps)
+    fill(questions["heading_deg"], "heading_deg", math.nan if heading_deg is None else heading_deg)
+    return questions
+
+
+def _masks(engine: Engine, rows: int, eligible: Sequence[Iterable[str] | None] | None) -> Array:
+    masks = np.empty((rows, 0 if eligible is None else len(engine.cells)), np.bool_)
+    if eligible is not None:
+        count_rows("eligible", eligible, None, rows)
+        for row, names in enumerate(eligible):
+            with in_row(row):
+                masks[row] = engine.mask_of(names)
+    return masks

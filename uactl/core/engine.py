@@ -1,0 +1,179 @@
+"""A policy's arrays, the steps compiled for them, and the names of their cells."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from uactl.core.config import Cell, Config, check_number
+from uactl.core.errors import InvalidInput, UnknownCell
+from uactl.core.geo import Origin
+from uactl.core.jit import compiled
+from uactl.core.ledger import OFFER, SAMPLE, TICKET, forget_cell, new_ledger
+from uactl.core.model import BELIEF, Blank, Model
+from uactl.core.paper import cc_ucb  # noqa: F401 (registers the paper's algorithms)
+from uactl.core.paper.contexts import new_cc_ucb
+from uactl.core.pooled.map import OFFERS, new_pooled
+from uactl.core.refusals import check_each
+from uactl.core.steps.associate import DECISION, associate
+from uactl.core.steps.estimate import QUESTION, Sheets, estimate, explain, key_of, leave
+from uactl.core.steps.reward import REWARD, learn, reward
+from uactl.core.tables import Array, Table, reindex
+
+NO_SHEETS = Sheets(np.empty((3, 0, 0)), np.empty((0, 0), np.bool_))
+NO_MASK = np.empty((1, 0), np.bool_)
+
+_MAPS = {"pooled": new_pooled, "sd-cc-ucb": new_cc_ucb, "cc-ucb": new_cc_ucb, "cucb": new_cc_ucb}
+
+
+class Engine:
+    """Everything is allocated and compiled here, and nothing afterwards. Not safe to share between threads."""
+
+    def __init__(self, config: Config, *, with_map: bool = True) -> None:
+        self.config = config
+        self.origin = None
+        if config.origin_lat is not None and config.origin_lon is not None:
+            self.origin = Origin(config.origin_lat, config.origin_lon)
+        has_map = with_map and config.policy in _MAPS
+        self.model: Model = _MAPS[config.policy](config) if has_map else Blank()
+        considers_all = not has_map or config.policy != "pooled"
+        self.ledger = new_ledger(
+            config, config.cell_capacity if considers_all else min(config.cell_capacity, OFFERS)
+        )
+        self._compile()
+        self.set_cells([*config.cells, *[None] * (config.cell_capacity - len(config.cells))])
+
+    def _compile(self) -> None:
+        def bound(step: Any, state: tuple[object, ...], *like: object) -> Any:
+            return partial(compiled(step, *state, *like), *state)
+
+        def rows(dtype: np.dtype[Any]) -> Array:
+            return np.empty(0, dtype)
+
+        ledger, both = (self.ledger,), (self.ledger, self.model)
+        self.estimate = bound(estimate, both, rows(QUESTION), b"", NO_MASK, NO_SHEETS)
+        self.reward = bound(reward, both, rows(REWARD), True)
+        self.learn = bound(learn, both, rows(SAMPLE))
+        self.explain = bound(explain, both, rows(TICKET), rows(OFFER), rows(BELIEF))
+        self.associate = bound(associate, ledger, rows(DECISION))
+        self.leave = bound(leave, ledger, b"")
+        self.key_of = bound(key_of, (), b"")
+
+    def set_cells(self, cells: Sequence[Cell | None]) -> None:
+        """Put a cell, or None, at each index. One that was not there before starts in service."""
+        self.cells = list(cells)
+        self.indices = {cell.id: index for index, cell in enumerate(cells) if cell}
+        self.names = [cell.id if cell else "" for cell in cells]
+        self.name_array = np.array(self.names, object)
+        self.columns = tuple(self.indices)
+        for column, (name, index) in enumerate(self.indices.items()):
+            row = self.ledger.cells[index]
+            row.column = column
+            if not row.exists:
+                row.key, row.exists, row.in_service = self.key_of(name.encode()), True, True
+                row.x_m, row.y_m = self._position(cells[index])
+        self._cells_changed()
+
+    def add_cell(self, cell: Cell) -> None:
+        if not isinstance(cell, Cell):
+            raise InvalidInput("cell", f"must be a Cell, not {type(cell).__name__}")
+        if cell.id in self.indices:
+            raise InvalidInput("cell", f"there already is a cell {cell.id!r}")
+        if None not in self.cells:
+            raise InvalidInput("max_cells", f"there is room for {len(self.cells)} cells only")
+        self._position(cell)
+        self.cells[self.cells.index(None)] = cell
+        self.set_cells(self.cells)
+
+    def remove_cell(self, name: str) -> None:
+        index = self.index_of(name)
+        forget_cell(self.ledger, index)
+        self.model.forget_cell(self.ledger, index)
+        self.ledger.cells[index] = 0
+        self.cells[index] = None
+        self.set_cells(self.cells)
+
+    def set_in_service(self, name: str, in_service: bool) -> None:
+        if not isinstance(in_service, bool | np.bool_):
+            raise InvalidInput("in_service", f"must be True or False, not {in_service!r:.60}")
+        self.ledger.cells[self.index_of(name)].in_service = in_service
+        self.ledger.vehicles.rows["last_request"] = 0  # an estimate that may name the cell is not repeated
+        self._cells_changed()
+
+    def index_of(self, name: object, field: str = "cell") -> int:
+        if not isinstance(name, str) or name not in self.indices:
+            raise UnknownCell(field, f"there is no cell {name!r:.160}")
+        return self.indices[name]
+
+    def indices_of(self, names: Sequence[str]) -> Array:
+        try:
+            return np.fromiter(map(self.indices.__getitem__, names), np.int64, len(names))
+        except (KeyError, TypeError):
+            check_each(self.index_of, names)
+            raise
+
+    def mask_of(self, eligible: Iterable[str] | None) -> Array:
+        """Which cells a call allows. At least one of them must be in service."""
+        if isinstance(eligible, str) or not isinstance(eligible, Iterable | None):
+            raise InvalidInput("eligible", f"must be a list of cell ids, not {eligible!r:.60}")
+        mask = np.full(len(self.cells), eligible is None)
+        for name in () if eligible is None else eligible:
+            mask[self.index_of(name, "eligible")] = True
+        if not (mask & self.ledger.cells["in_service"]).any():
+            raise InvalidInput("eligible", "no eligible cell is in service")
+        return mask
+
+    def metres(self, x_m: Any, y_m: Any, lat: Any, lon: Any) -> tuple[Any, Any]:
+        """A position, or arrays of them, that was given in degrees."""
+        if x_m is not None or y_m is not None:
+            raise InvalidInput("lat", "a position is given in metres or in degrees, not in both")
+        if self.origin is None:
+            raise InvalidInput("origin_lat", "the config needs an origin before positions can be in degrees")
+        for field, values, limit in (("lat", lat, 90), ("lon", lon, 180)):
+            if not isinstance(values, np.ndarray):
+                check_number(field, values, -limit, limit)
+            elif not (np.abs(values) <= limit).all():
+                check_each(partial(check_number, field, low=-limit, high=limit), values.tolist())
+        if isinstance(lat, np.ndarray):
+            return self.origin.to_metres(lat, lon)
+        return self.origin.to_metres(float(lat), float(lon))
+
+    def stored(self) -> dict[str, Array | Table]:
+        """The part of the state that is in use. A part's length follows from the parts before it."""
+        ledger, tally = self.ledger, self.ledger.tally[0]
+        return {
+            "tally": ledger.tally,
+            "cells": ledger.cells,
+            "vehicles": ledger.vehicles,
+            "links": ledger.links[: ledger.vehicles.used[0]],
+            "tickets": ledger.tickets[: tally.estimates],
+            "offers": ledger.offers[: tally.estimates],
+            "probed": ledger.probed[: tally.estimates],
+            "samples": ledger.samples[: tally.samples],
+            **self.model.stored(),
+        }
+
+    def reindex(self) -> None:
+        for part in self.stored().values():
+            if isinstance(part, Table):
+                compiled(reindex, part)(part)
+
+    def python_state(self) -> Any:
+        """What a policy written in Python keeps outside the arrays."""
+        return None
+
+    def restore_python_state(self, state: Any) -> None:
+        pass
+
+    def _position(self, cell: Cell | None) -> tuple[float, float]:
+        if cell and cell.lat is not None:
+            return self.metres(None, None, cell.lat, cell.lon)
+        if cell and cell.x_m is not None and cell.y_m is not None:
+            return cell.x_m, cell.y_m
+        return math.nan, math.nan
+
+    def _cells_changed(self) -> None:
+        self.ledger.tally[0].cells_in_service = self.ledger.cells["in_service"].sum()
+        self.model.cells_changed(self.ledger)

@@ -1,0 +1,77 @@
+"""Why a request was refused. The fast paths only notice that it is unsound; these checks name the field."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from uactl.core.config import MAX_DISTANCE_M, MAX_TIME_S, check_number
+from uactl.core.errors import InvalidInput, UnknownTicket
+from uactl.core.messages import Context
+from uactl.core.tables import Array, Record
+
+
+def check_context(context: object) -> None:
+    if not isinstance(context, Context):
+        raise InvalidInput("context", f"must be a Context, not {type(context).__name__}")
+    check_number("time_s", context.time_s, -MAX_TIME_S, MAX_TIME_S)
+    if context.lat is None and context.lon is None:
+        check_number("x_m", context.x_m, -MAX_DISTANCE_M, MAX_DISTANCE_M)
+        check_number("y_m", context.y_m, -MAX_DISTANCE_M, MAX_DISTANCE_M)
+    check_number("speed_mps", context.speed_mps, 0)
+    if context.heading_deg is not None:
+        check_number("heading_deg", context.heading_deg)
+
+
+def context_of(row: Record) -> Context:
+    """The context in a request, a ticket or a sample."""
+    heading_deg = None if np.isnan(row.heading_deg) else float(row.heading_deg)
+    return Context(float(row.time_s), float(row.x_m), float(row.y_m), float(row.speed_mps), heading_deg)
+
+
+def check_ticket(ticket: Any, issued: int) -> int:
+    if isinstance(ticket, bool) or not isinstance(ticket, int | np.integer) or not 1 <= ticket <= issued:
+        shown = int(ticket) if isinstance(ticket, np.integer) else ticket
+        raise UnknownTicket("ticket", f"{shown!r:.60} was never issued")
+    return int(ticket)
+
+
+def count_rows(field: str, values: Any, most: int | None, expected: int | None = None) -> int:
+    """The length of a batch's column, which must be a list or a one-dimensional array."""
+    is_column = values.ndim == 1 if isinstance(values, np.ndarray) else isinstance(values, Sequence)
+    if not is_column or isinstance(values, str | bytes):
+        raise InvalidInput(field, f"must be a list or a one-dimensional array, not {values!r:.60}")
+    if most is not None and len(values) > most:
+        raise InvalidInput(field, f"a batch holds at most {most} rows (max_tickets), not {len(values)}")
+    if expected is not None and len(values) != expected:
+        raise InvalidInput(field, f"must have {expected} rows, not {len(values)}")
+    return len(values)
+
+
+def fill(column: Array, field: str, values: Any, kinds: str = "fiu") -> None:
+    """Copy one value for each row, or one for all, into a column. `kinds` are the NumPy kinds allowed."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.asarray(None)
+    if array.size and array.dtype.kind not in kinds:
+        wanted = {"fiu": "numbers", "iu": "whole numbers", "b": "True or False"}[kinds]
+        raise InvalidInput(field, f"must hold {wanted}, not {values!r:.60}")
+    if array.shape not in ((), column.shape):
+        raise InvalidInput(field, f"must have {len(column)} rows, not the shape {array.shape}")
+    column[:] = array
+
+
+def check_each(check: Callable[[Any], object], values: Sequence[Any]) -> None:
+    for row, value in enumerate(values):
+        with in_row(row):
+            check(value)
+
+
+@contextmanager
+def in_row(row: int) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(error.field, f"{error.problem} (row {row})") from None

@@ -1,0 +1,136 @@
+"""Join a measured rate to its ticket, and pass it to the map and to the vehicle."""
+
+import math
+
+from uactl.core.jit import kernel
+from uactl.core.ledger import Ledger, Rule, is_handover, ticket_row
+from uactl.core.messages import Outcome
+from uactl.core.model import Model, Sample, teach
+from uactl.core.paper.thompson import record_pull
+from uactl.core.pooled.vehicle import observe
+from uactl.core.steps.associate import note_serving, previous_cell
+from uactl.core.steps.estimate import clamped_speed, is_sound_context
+from uactl.core.tables import NONE, Array, Record, layout
+from uactl.core.vehicles import is_on_trip
+
+REWARD = layout(
+    ticket="i8",
+    cell="i8",
+    rate_bps="f8",
+    handover="i8",  # 0 or 1, or NONE to go by the cell
+    # The answer.
+    outcome="i8",
+    rate="f8",  # as learned
+)
+
+
+def reward(ledger: Ledger, model: Model, rewards: Array, pilot: bool) -> int:
+    """`update` if these are pilots' rates, else `report`."""
+    for row in range(len(rewards)):
+        if not (
+            1 <= rewards[row].ticket <= ledger.tally[0].estimates and 0 <= rewards[row].rate_bps < math.inf
+        ):
+            return row
+    for request in rewards:
+        request.outcome = _apply(ledger, model, request, pilot)
+    return NONE
+
+
+def learn(ledger: Ledger, model: Model, samples: Array) -> int:
+    for row in range(len(samples)):
+        given = samples[row]
+        is_sound_condition = math.isnan(given.condition) or 0 <= given.condition < math.inf
+        if not (is_sound_context(given) and 0 <= given.rate_bps < math.inf and is_sound_condition):
+            return row
+    for given in samples:
+        speed_mps, rate = clamped_speed(ledger, given.speed_mps), _clamped_rate(ledger, given.rate_bps)
+        where = (given.time_s, given.x_m, given.y_m, speed_mps, given.heading_deg)
+        teach(model, ledger, Sample(*where, int(given.cell), rate, given.pilot, given.condition))
+        ledger.cells[given.cell].samples += 1
+    ledger.tally[0].learned += len(samples)
+    return NONE
+
+
+@kernel
+def _apply(ledger: Ledger, model: Model, request: Record, pilot: bool) -> int:
+    tally, cell = ledger.tally[0], request.cell
+    at = ticket_row(ledger, request.ticket)
+    ticket = ledger.tickets[at]
+    if ticket.number != request.ticket:
+        tally.expired += 1
+        return Outcome.EXPIRED.value
+    was_probed = ledger.probed[at, cell // 8] >> cell % 8 & 1 == 1
+    if was_probed if pilot else ticket.reported:
+        tally.duplicate += 1
+        return Outcome.DUPLICATE.value
+
+    if pilot:
+        ledger.probed[at, cell // 8] |= 1 << cell % 8
+        tally.updates += 1
+        request.rate = _clamped_rate(ledger, request.rate_bps)
+    else:
+        ticket.reported, ticket.previous = True, previous_cell(ledger, ticket)
+        tally.reports += 1
+        request.rate = _clamped_rate(ledger, _without_handover_loss(ledger, ticket, request))
+        note_serving(ledger, ticket, cell)
+
+    if _teaches_the_map(ledger.settings[0].rule, pilot, was_probed):
+        where = (ticket.time_s, ticket.x_m, ticket.y_m, ticket.speed_mps, ticket.heading_deg)
+        sample = Sample(*where, cell, request.rate, pilot, math.nan)
+        _keep(ledger, sample, teach(model, ledger, sample))
+
+    vehicle = ledger.vehicles.rows[ticket.vehicle]
+    if not is_on_trip(vehicle, ticket) or vehicle.reported_ticket > ticket.number:
+        tally.late += 1
+        return Outcome.LATE.value
+    if not pilot:
+        vehicle.reported_ticket = ticket.number
+    _teach_the_vehicle(ledger, ticket, ledger.offers[at, : ticket.offers], request, pilot)
+    return Outcome.APPLIED.value
+
+
+@kernel
+def _teaches_the_map(rule: int, pilot: bool, was_probed: bool) -> bool:
+    """In the paper only pilots do. CC-UCB and CUCB send data where they probe, so data can stand in for one."""
+    if rule == Rule.POOLED or rule == Rule.PYTHON:
+        return True
+    return rule != Rule.TS and (pilot or (rule != Rule.SD_CC_UCB and not was_probed))
+
+
+@kernel
+def _teach_the_vehicle(ledger: Ledger, ticket: Record, offers: Array, request: Record, pilot: bool) -> None:
+    rule, link = ledger.settings[0].rule, ledger.links[ticket.vehicle, request.cell]
+    for offer in offers:
+        if offer.cell == request.cell:
+            if rule == Rule.POOLED:
+                observe(link, offer, request.rate)
+            elif not pilot and (rule == Rule.SD_CC_UCB or rule == Rule.TS):
+                record_pull(link, offer, request.rate)
+            return
+
+
+@kernel
+def _without_handover_loss(ledger: Ledger, ticket: Record, request: Record) -> float:
+    paid = is_handover(ticket.previous, request.cell) if request.handover == NONE else request.handover == 1
+    return float(request.rate_bps / (1 - ledger.settings[0].handover_cost * paid))
+
+
+@kernel
+def _clamped_rate(ledger: Ledger, rate_bps: float) -> float:
+    highest: float = ledger.settings[0].max_rate_bps
+    ledger.tally[0].clamped_rates += rate_bps > highest
+    return min(rate_bps, highest) / highest
+
+
+@kernel
+def _keep(ledger: Ledger, sample: Sample, condition: float) -> None:
+    """Count the sample, and put it in the ring from which other controllers can be taught."""
+    tally = ledger.tally[0]
+    ledger.cells[sample.cell].samples += 1
+    if len(ledger.samples):
+        kept = ledger.samples[tally.samples % len(ledger.samples)]
+        kept.time_s, kept.x_m, kept.y_m = sample.time_s, sample.x_m, sample.y_m
+        kept.speed_mps, kept.heading_deg = sample.speed_mps, sample.heading_deg
+        kept.rate_bps, kept.condition = sample.rate * ledger.settings[0].max_rate_bps, condition
+        kept.cell, kept.pilot = sample.cell, sample.pilot
+        tally.samples += 1
