@@ -29,7 +29,7 @@ class Quantity:
     def unit_in(self, title: str) -> str | None:
         """The unit that a title ends with. `MB/s` gives none, as people write it for bits and for bytes."""
         folded, words = fold(title), _words(title)
-        if folded in self.names or _PERHAPS_BYTES.search(title):
+        if (words == [folded] and folded in self.names) or _PERHAPS_BYTES.search(title):
             return None
         endings = [folded.removeprefix(name) for name in self.names]
         endings += ["".join(words[start:]) for start in range(len(words))]

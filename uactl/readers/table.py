@@ -33,6 +33,7 @@ class Hints:
     """What the user says of a file, for where the file itself leaves doubt.
 
     `columns` maps a role such as "rate" to a column's title, and `units` maps it to that column's unit.
+    `column_flag` is the option that messages name for setting `columns`.
     """
 
     encoding: str | None = None
@@ -40,6 +41,7 @@ class Hints:
     day_first: bool | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    column_flag: str = "--column"
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +62,7 @@ class Table:
         self.path, self.hints, self._quantities = path, hints, quantities
         for role in hints.columns:
             if role not in quantities:
-                raise InvalidInput("--column", f"{role!r} is not one of {', '.join(quantities)}")
+                raise InvalidInput(hints.column_flag, f"{role!r} is not one of {', '.join(quantities)}")
         top = list(islice(lines, MAX_LINES_ABOVE_HEADER + 2))
         self.header_line, self.delimiter = self._find_header(top[: MAX_LINES_ABOVE_HEADER + 1])
         self.header = _split(top[self.header_line - 1], self.delimiter)
@@ -74,12 +76,13 @@ class Table:
     def title(self, role: str) -> str:
         return self.header[self._index(role)]
 
-    def unit(self, role: str) -> float | None:
-        """The worth of the unit that the user gave, or else of the one in the column's title."""
-        quantity, given = self._quantities[role], self.hints.units.get(role)
+    def unit(self, role: str, flag: str | None = None) -> float | None:
+        """The worth of the unit that the user gave under `flag` or `role`, or else of the title's."""
+        flag = flag or role
+        quantity, given = self._quantities[role], self.hints.units.get(flag)
         unit = quantity.unit_in(self.title(role) if given is None else given)
         if unit is None and given is not None:
-            raise InvalidInput(f"--{role}-unit", f"{given!r} is not one of {', '.join(quantity.units)}")
+            raise InvalidInput(f"--{flag}-unit", f"{given!r} is not one of {', '.join(quantity.units)}")
         return None if unit is None else quantity.units[unit]
 
     def error(self, line: int, role: str | None, problem: str) -> InvalidInput:
@@ -147,10 +150,8 @@ class Table:
                 if known > most and (delimiter != " " or known > len(titles) / 2):
                     best, most = (number, delimiter), known
         if best is None:
-            roles = ", ".join(self._quantities)
-            problem = (
-                f"no line near the top is a header with any of {roles}; name them with --column ROLE=TITLE"
-            )
+            roles, flag = ", ".join(self._quantities), self.hints.column_flag
+            problem = f"no line near the top is a header with any of {roles}; give {flag} ROLE=TITLE"
             raise InvalidInput(str(self.path), problem)
         return best
 
@@ -184,7 +185,8 @@ class Table:
         else:
             wanted = repr(self.hints.columns[role]) if role in self.hints.columns else f"for the {role}"
             problem = f"there is no column {wanted} among {', '.join(map(repr, self.header)):.400}"
-        raise self.error(self.header_line, None, f"{problem}; rename one, or give --column {role}=TITLE")
+        advice = f"rename one, or give {self.hints.column_flag} {role}=TITLE"
+        raise self.error(self.header_line, None, f"{problem}; {advice}")
 
 
 @contextmanager

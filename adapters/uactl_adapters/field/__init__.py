@@ -1,0 +1,1 @@
+"""Recorded drive logs: score policies on one (`replay`), or warm-start a controller from some (`learn`)."""
