@@ -51,6 +51,7 @@ class Controller:
 
     def _adopt(self, engine: Engine) -> None:
         self._engine, self._single, self._lock = engine, Single(engine), Lock()
+        self._issued = engine.ledger.tally["estimates"]
 
     # One vehicle's period.
 
@@ -129,6 +130,30 @@ class Controller:
         with self._lock:
             return batch.reward_batch(self._engine, tickets, cells, rate_bps, False, handover)
 
+    # For a server that runs several verbs as one: each raises what its verb would, and changes nothing.
+
+    def _check_estimate(self, vehicle: str, context: Context, eligible: Iterable[str] | None = None) -> None:
+        with self._lock:
+            self._single.check_estimate(vehicle, context, eligible)
+
+    def _check_reward(self, ticket: int, cell: str, rate_bps: float) -> None:
+        with self._lock:
+            self._single.check_reward(ticket, cell, rate_bps)
+
+    def _check_estimate_batch(
+        self, vehicles: Sequence[str], *, eligible: batch.Eligible = None, **columns: ArrayLike | None
+    ) -> None:
+        with self._lock:
+            batch.check_estimates(self._engine, vehicles, batch.Contexts(**columns), eligible)
+
+    def _check_reward_batch(self, tickets: ArrayLike, cells: Sequence[str], rate_bps: ArrayLike) -> None:
+        with self._lock:
+            batch.check_rewards(self._engine, tickets, cells, rate_bps)
+
+    @property
+    def _last_ticket(self) -> int:
+        return int(self._issued[0])
+
     # The network.
 
     @property
@@ -171,6 +196,16 @@ class Controller:
         """
         with self._lock:
             return batch.samples_since(self._engine, since, limit)
+
+    def adopt_map(self, state: bytes) -> int:
+        """Replace the map with that in another controller's snapshot, such as one trained in simulation.
+
+        The two must have the same cells and map settings. Return the number that the next sample will get.
+        """
+        other = snapshot.restore(state, _new_engine)
+        with self._lock:
+            self._engine.adopt_map(other)
+            return int(self._engine.ledger.tally[0].samples)
 
     def explain(self, context: Context) -> dict[str, Belief]:
         """What the map holds on each cell at this context."""

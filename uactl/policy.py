@@ -14,9 +14,9 @@ __all__ = ["Policy"]
 class Policy(ABC):
     """A map of rates, and optionally your own rules for probing and choosing.
 
-    The controller keeps the tickets, checks the input, drops repeats and divides out handover loss. Contexts
-    arrive in metres. Keep what you learn in `state`, as data that JSON gives back unchanged, and draw only from
-    the `random` that you are handed: then saving, restoring and replaying are exact.
+    The controller keeps the tickets, checks the input, drops repeats and divides out handover loss.
+    Contexts arrive in metres. Keep what you learn in `state`, as data that JSON gives back unchanged, and
+    draw only from the `random` that you are handed: then saving, restoring and replaying are exact.
     """
 
     def __init__(self, config: Config) -> None:

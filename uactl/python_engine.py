@@ -21,6 +21,9 @@ class PythonEngine(Engine):
     def __init__(self, config: Config) -> None:
         self._policy = _policy_class(config.policy)(config)
         super().__init__(config)
+
+    def _compile(self) -> None:
+        super()._compile()
         self._plain_estimate, self.estimate = self.estimate, self._estimate
         self._plain_associate, self.associate = self.associate, self._associate
         self._plain_reward, self.reward = self.reward, self._reward

@@ -19,6 +19,8 @@ from uactl.core.steps.estimate import QUESTION, Sheets
 from uactl.core.steps.reward import REWARD
 from uactl.core.tables import NONE, Array
 
+Eligible = Sequence[Iterable[str] | None] | None
+
 _SAMPLE_NUMBERS = ("time_s", "x_m", "y_m", "speed_mps", "heading_deg", "rate_bps")
 
 
@@ -26,37 +28,57 @@ class Contexts(NamedTuple):
     """`Context`'s fields as a caller's columns, not yet checked."""
 
     time_s: Any
-    x_m: Any
-    y_m: Any
-    speed_mps: Any
-    heading_deg: Any
-    lat: Any
-    lon: Any
+    x_m: Any = None
+    y_m: Any = None
+    speed_mps: Any = 0.0
+    heading_deg: Any = None
+    lat: Any = None
+    lon: Any = None
 
 
-def estimate_batch(
-    engine: Engine,
-    vehicles: Sequence[str],
-    contexts: Contexts,
-    eligible: Sequence[Iterable[str] | None] | None,
-    request_id: int,
-) -> Estimates:
+def check_estimates(
+    engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible
+) -> tuple[Array, bytes, Array]:
+    """Raise what `estimate_batch` would, or return its step's arguments."""
     rows = count_rows("vehicles", vehicles, engine.config.max_tickets)
-    questions = _questions(engine, rows, contexts)
-    questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
-    shape = (rows, len(engine.columns))
-    sheets = Sheets(np.full((3, *shape), math.nan), np.zeros(shape, np.bool_))
+    questions, masks = _questions(engine, rows, contexts), _masks(engine, rows, eligible)
     check_ids = partial(check_each, partial(check_id, "vehicle"), vehicles)
     try:
         ids = "\0".join(vehicles).encode()
     except (TypeError, UnicodeError):
         check_ids()
         raise
-    refused = engine.estimate(questions, ids, _masks(engine, rows, eligible), sheets)
+    refused = engine.check_questions(questions, ids, masks)
     if refused != NONE:
         check_ids()
         with in_row(refused):
-            raise refuse_estimate(engine, vehicles[refused], context_of(questions[refused]), request_id)
+            raise refuse_estimate(vehicles[refused], context_of(questions[refused]), 0)
+    return questions, ids, masks
+
+
+def check_rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any) -> Array:
+    """Raise what `reward_batch` would, or return its step's requests."""
+    rewards = np.empty(count_rows("cells", cells, engine.config.max_tickets), REWARD)
+    fill(rewards["ticket"], "ticket", tickets, "iu")
+    fill(rewards["rate_bps"], "rate_bps", rate_bps)
+    rewards["cell"], rewards["handover"] = engine.indices_of(cells), NONE
+    refused = engine.check_rewards(rewards)
+    if refused != NONE:
+        with in_row(refused):
+            raise refuse_reward(
+                engine, rewards[refused].ticket, cells[refused], float(rewards[refused].rate_bps)
+            )
+    return rewards
+
+
+def estimate_batch(
+    engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible, request_id: int
+) -> Estimates:
+    questions, ids, masks = check_estimates(engine, vehicles, contexts, eligible)
+    questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
+    shape = (len(questions), len(engine.columns))
+    sheets = Sheets(np.full((3, *shape), math.nan), np.zeros(shape, np.bool_))
+    engine.estimate(questions, ids, masks, sheets)
     probe_cells = engine.name_array[questions["probe"]].tolist()
     return Estimates(
         engine.columns, questions["ticket"].copy(), probe_cells, sheets.competitive, *sheets.rates_bps
@@ -66,18 +88,10 @@ def estimate_batch(
 def reward_batch(
     engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any, pilot: bool, handover: Any
 ) -> Array:
-    rewards = np.empty(count_rows("cells", cells, engine.config.max_tickets), REWARD)
-    fill(rewards["ticket"], "ticket", tickets, "iu")
-    fill(rewards["rate_bps"], "rate_bps", rate_bps)
-    rewards["cell"], rewards["handover"] = engine.indices_of(cells), NONE
+    rewards = check_rewards(engine, tickets, cells, rate_bps)
     if handover is not None:
         fill(rewards["handover"], "handover", handover, "b")
-    refused = engine.reward(rewards, pilot)
-    if refused != NONE:
-        with in_row(refused):
-            raise refuse_reward(
-                engine, rewards[refused].ticket, cells[refused], float(rewards[refused].rate_bps)
-            )
+    engine.reward(rewards, pilot)
     return rewards["outcome"].astype(np.int8)
 
 
@@ -121,7 +135,7 @@ def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]
 
 
 def _questions(engine: Engine, rows: int, contexts: Contexts) -> Array:
-    questions = np.empty(rows, QUESTION)
+    questions = np.zeros(rows, QUESTION)
     x_m, y_m, heading_deg = contexts.x_m, contexts.y_m, contexts.heading_deg
     if contexts.lat is not None or contexts.lon is not None:
         lat, lon = np.empty((2, rows))
@@ -136,7 +150,7 @@ def _questions(engine: Engine, rows: int, contexts: Contexts) -> Array:
     return questions
 
 
-def _masks(engine: Engine, rows: int, eligible: Sequence[Iterable[str] | None] | None) -> Array:
+def _masks(engine: Engine, rows: int, eligible: Eligible) -> Array:
     masks = np.empty((rows, 0 if eligible is None else len(engine.cells)), np.bool_)
     if eligible is not None:
         count_rows("eligible", eligible, None, rows)

@@ -10,6 +10,25 @@ from typing import Any, Self, TypeVar
 from uactl.core.errors import InvalidInput
 
 BUILT_IN_POLICIES = ("pooled", "sd-cc-ucb", "cc-ucb", "cucb", "ts")
+# Controllers can exchange samples and maps only if they agree on these keys, and on their cells.
+MAP_KEYS = (
+    "policy",
+    "max_rate_bps",
+    "origin_lat",
+    "origin_lon",
+    "period_s",
+    "max_speed_mps",
+    "grid_m",
+    "speed_bands",
+    "max_range_m",
+    "infraction_probability",
+    "lowest_pseudo_reward",
+    "memory_s",
+    "max_cells",
+    "max_contexts",
+    "max_bounds",
+)
+MAX_CELLS = 1024
 MAX_ID_BYTES = 128
 MAX_DISTANCE_M = 2.1e7  # a little over half way round the Earth
 MAX_TIME_S = 1e12
@@ -30,7 +49,7 @@ _RANGES: dict[str, tuple[float, float]] = {
 _WHOLE_RANGES: dict[str, tuple[int, int]] = {
     "seed": (0, 2**63 - 1),
     "speed_bands": (1, 16),
-    "max_cells": (1, 1024),
+    "max_cells": (1, MAX_CELLS),
     "max_contexts": (8, 2**24),
     "max_bounds": (1, 2**28),
     "max_vehicles": (1, 2**20),
@@ -115,7 +134,7 @@ class Config:
     @property
     def cell_capacity(self) -> int:
         """`max_cells`, which by default leaves room to add seven cells at run time."""
-        return self.max_cells or min(len(self.cells) + _SPARE_CELLS, _WHOLE_RANGES["max_cells"][1])
+        return self.max_cells or min(len(self.cells) + _SPARE_CELLS, MAX_CELLS)
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uactl.core.config import Cell, Config, check_number
+from uactl.core.config import MAP_KEYS, Cell, Config, check_number
 from uactl.core.errors import InvalidInput, UnknownCell
 from uactl.core.geo import Origin
 from uactl.core.jit import compiled
@@ -18,8 +18,8 @@ from uactl.core.paper.contexts import new_cc_ucb
 from uactl.core.pooled.map import OFFERS, new_pooled
 from uactl.core.refusals import check_each
 from uactl.core.steps.associate import DECISION, associate
-from uactl.core.steps.estimate import QUESTION, Sheets, estimate, explain, key_of, leave
-from uactl.core.steps.reward import REWARD, learn, reward
+from uactl.core.steps.estimate import QUESTION, Sheets, check_questions, estimate, explain, key_of, leave
+from uactl.core.steps.reward import REWARD, check_rewards, learn, reward
 from uactl.core.tables import Array, Table, reindex
 
 NO_SHEETS = Sheets(np.empty((3, 0, 0)), np.empty((0, 0), np.bool_))
@@ -29,7 +29,7 @@ _MAPS = {"pooled": new_pooled, "sd-cc-ucb": new_cc_ucb, "cc-ucb": new_cc_ucb, "c
 
 
 class Engine:
-    """Everything is allocated and compiled here, and nothing afterwards. Not safe to share between threads."""
+    """Everything is allocated and compiled here, and nothing afterwards. Not for use by two threads."""
 
     def __init__(self, config: Config, *, with_map: bool = True) -> None:
         self.config = config
@@ -57,6 +57,8 @@ class Engine:
         self.reward = bound(reward, both, rows(REWARD), True)
         self.learn = bound(learn, both, rows(SAMPLE))
         self.explain = bound(explain, both, rows(TICKET), rows(OFFER), rows(BELIEF))
+        self.check_questions = bound(check_questions, ledger, rows(QUESTION), b"", NO_MASK)
+        self.check_rewards = bound(check_rewards, ledger, rows(REWARD))
         self.associate = bound(associate, ledger, rows(DECISION))
         self.leave = bound(leave, ledger, b"")
         self.key_of = bound(key_of, (), b"")
@@ -101,6 +103,23 @@ class Engine:
         self.ledger.cells[self.index_of(name)].in_service = in_service
         self.ledger.vehicles.rows["last_request"] = 0  # an estimate that may name the cell is not repeated
         self._cells_changed()
+
+    def adopt_map(self, other: "Engine") -> None:
+        """Take over the map of an engine that nobody else will use again."""
+        for key in (*MAP_KEYS, "cell_capacity"):
+            ours, theirs = getattr(self.config, key), getattr(other.config, key)
+            if ours != theirs and key != "max_cells":
+                raise InvalidInput(key, f"is {ours!r} here, but {theirs!r} in the map")
+        if differing := {cell.id for cell in set(self.cells) ^ set(other.cells) if cell}:
+            raise InvalidInput("cells", f"the map differs in {', '.join(sorted(differing)):.200}")
+        spare = (index for index, cell in enumerate(other.cells) if cell is None)
+        source = np.array([other.indices[cell.id] if cell else next(spare) for cell in self.cells])
+        other.model.reorder_cells(source)
+        other.reindex()
+        self.restore_python_state(other.python_state())
+        self.ledger.cells["samples"] = other.ledger.cells["samples"][source]
+        self.model = other.model
+        self._compile()
 
     def index_of(self, name: object, field: str = "cell") -> int:
         if not isinstance(name, str) or name not in self.indices:
@@ -158,6 +177,7 @@ class Engine:
     def reindex(self) -> None:
         for part in self.stored().values():
             if isinstance(part, Table):
+                part.slots[:] = 0
                 compiled(reindex, part)(part)
 
     def python_state(self) -> Any:

@@ -107,7 +107,7 @@ VEHICLE = layout(
     serving="i4",
 )
 
-# What one vehicle has learned of one cell: how far its rates fell short of the map's, and on how much evidence.
+# What one vehicle knows of one cell: how far its rates fell short of the map's, and on how much evidence.
 LINK = layout(shortfall="f4", weight="f4")
 
 TICKET = layout(

@@ -55,6 +55,9 @@ class Blank(NamedTuple):
     def forget_cell(self, ledger: Ledger, cell: int) -> None:
         pass
 
+    def reorder_cells(self, source: Array) -> None:
+        """Give each index the cell that was at `source[index]`."""
+
     def cells_changed(self, ledger: Ledger) -> None:
         pass
 

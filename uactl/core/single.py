@@ -1,4 +1,4 @@
-"""The verbs for one vehicle: pack a request into a row that is kept for the purpose, and run the step on it."""
+"""The verbs for one vehicle: pack the request into a row kept for the purpose, and run the step on it."""
 
 import math
 import struct
@@ -15,7 +15,7 @@ from uactl.core.refusals import check_context, check_ticket
 from uactl.core.steps.associate import DECISION
 from uactl.core.steps.estimate import QUESTION
 from uactl.core.steps.reward import REWARD
-from uactl.core.tables import NONE
+from uactl.core.tables import NONE, Array
 
 # The same layouts as the records' own. `struct` fills a row ten times faster than NumPy does.
 _ASK = struct.Struct("5dq").pack_into
@@ -43,25 +43,23 @@ class Single:
         self._offer_bytes = engine.ledger.offers.reshape(-1).view(np.uint8).data
         self._ticket_stride = engine.ledger.offers.strides[0]
 
+    def check_estimate(self, vehicle: str, context: Context, eligible: Iterable[str] | None) -> None:
+        vehicle_id, mask = self._pack_question(vehicle, context, eligible, 0)
+        if self._engine.check_questions(self._question, vehicle_id, mask) != NONE:
+            raise refuse_estimate(vehicle, context, 0)
+
+    def check_reward(self, ticket: int, cell: str, rate_bps: float) -> None:
+        self._pack_reward(ticket, cell, rate_bps, None)
+        if self._engine.check_rewards(self._reward) != NONE:
+            raise refuse_reward(self._engine, ticket, cell, rate_bps)
+
     def estimate(
         self, vehicle: str, context: Context, eligible: Iterable[str] | None, request_id: int
     ) -> Estimate:
         engine = self._engine
-        mask = NO_MASK if eligible is None else engine.mask_of(eligible)[np.newaxis]
-        try:
-            x_m, y_m, heading_deg = context.x_m, context.y_m, context.heading_deg
-            if context.lat is not None or context.lon is not None:
-                x_m, y_m = engine.metres(x_m, y_m, context.lat, context.lon)
-            is_sound = heading_deg == heading_deg
-            heading_deg = math.nan if heading_deg is None else heading_deg
-            _ASK(
-                self._question_bytes, 0, context.time_s, x_m, y_m, context.speed_mps, heading_deg, request_id
-            )
-            vehicle_id = str.encode(vehicle)
-        except _UNPACKABLE:
-            is_sound = False
-        if not is_sound or engine.estimate(self._question, vehicle_id, mask, NO_SHEETS) != NONE:
-            raise refuse_estimate(engine, vehicle, context, request_id)
+        vehicle_id, mask = self._pack_question(vehicle, context, eligible, request_id)
+        if engine.estimate(self._question, vehicle_id, mask, NO_SHEETS) != NONE:
+            raise refuse_estimate(vehicle, context, request_id)
 
         ticket, probe, offers = _ESTIMATED(self._question_bytes)
         start = (ticket - 1) % engine.config.max_tickets * self._ticket_stride
@@ -77,13 +75,9 @@ class Single:
         return Estimate(ticket, names[probe], tuple(competitive), rates, spreads, bonuses)
 
     def reward(self, ticket: int, cell: str, rate_bps: float, pilot: bool, handover: bool | None) -> Outcome:
-        engine = self._engine
-        try:
-            _REWARD(self._reward_bytes, 0, ticket, engine.indices[cell], rate_bps, _HANDOVER[handover])
-        except _UNPACKABLE:
-            raise refuse_reward(engine, ticket, cell, rate_bps) from None
-        if engine.reward(self._reward, pilot) != NONE:
-            raise refuse_reward(engine, ticket, cell, rate_bps)
+        self._pack_reward(ticket, cell, rate_bps, handover)
+        if self._engine.reward(self._reward, pilot) != NONE:
+            raise refuse_reward(self._engine, ticket, cell, rate_bps)
         return _OUTCOMES[_REWARDED(self._reward_bytes)[0]]
 
     def associate(self, ticket: int) -> Association:
@@ -97,8 +91,33 @@ class Single:
         cell, handover = _DECIDED(self._decision_bytes)
         return Association(int(ticket), engine.names[cell], handover)
 
+    def _pack_question(
+        self, vehicle: str, context: Context, eligible: Iterable[str] | None, request_id: int
+    ) -> tuple[bytes, Array]:
+        mask = NO_MASK if eligible is None else self._engine.mask_of(eligible)[np.newaxis]
+        try:
+            x_m, y_m, heading_deg = context.x_m, context.y_m, context.heading_deg
+            if context.lat is not None or context.lon is not None:
+                x_m, y_m = self._engine.metres(x_m, y_m, context.lat, context.lon)
+            if heading_deg is None:
+                heading_deg = math.nan
+            elif math.isnan(heading_deg):
+                raise refuse_estimate(vehicle, context, request_id)
+            _ASK(
+                self._question_bytes, 0, context.time_s, x_m, y_m, context.speed_mps, heading_deg, request_id
+            )
+            return str.encode(vehicle), mask
+        except _UNPACKABLE:
+            raise refuse_estimate(vehicle, context, request_id) from None
 
-def refuse_estimate(engine: Engine, vehicle: object, context: object, request_id: object) -> InvalidInput:
+    def _pack_reward(self, ticket: int, cell: str, rate_bps: float, handover: bool | None) -> None:
+        try:
+            _REWARD(self._reward_bytes, 0, ticket, self._engine.indices[cell], rate_bps, _HANDOVER[handover])
+        except _UNPACKABLE:
+            raise refuse_reward(self._engine, ticket, cell, rate_bps) from None
+
+
+def refuse_estimate(vehicle: object, context: object, request_id: object) -> InvalidInput:
     try:
         check_id("vehicle", vehicle)
         check_context(context)

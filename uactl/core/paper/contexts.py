@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uactl.core.config import Config
+from uactl.core.config import MAX_CELLS, Config
 from uactl.core.jit import kernel
 from uactl.core.ledger import Ledger
 from uactl.core.tables import Array, Record, Table, layout, new_table, reserve
@@ -54,8 +54,14 @@ class CcUcb(NamedTuple):
         self.arms[:, cell] = 0
         self.ceilings["lowest"][: self.tiles.used[0], cell] = 1
         bounds = self.bounds.rows[: self.bounds.used[0]]
-        of_cell = bounds["key"] % 1024 == cell
+        of_cell = bounds["key"] % MAX_CELLS == cell
         bounds["count"][of_cell] = bounds["average"][of_cell] = 0
+
+    def reorder_cells(self, source: Array) -> None:
+        for table in (self.arms[: self.contexts.used[0]], self.ceilings[: self.tiles.used[0]]):
+            table[:] = table[:, source]
+        keys = self.bounds.rows["key"][: self.bounds.used[0]]
+        keys += np.argsort(source)[keys % MAX_CELLS] - keys % MAX_CELLS
 
     def cells_changed(self, ledger: Ledger) -> None:
         pass
@@ -108,7 +114,7 @@ def grid_key(x: int, y: int, band: int) -> int:
 
 @kernel
 def bound_key(source: int, tile: int, cell: int) -> int:
-    return (source << 24 | tile) * 1024 + cell
+    return (source << 24 | tile) * MAX_CELLS + cell
 
 
 @kernel

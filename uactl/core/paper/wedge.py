@@ -1,4 +1,4 @@
-"""Omega: the quadrilateral behind a moving vehicle, as seen from a site, and the grid squares that it touches."""
+"""Omega: the quadrilateral behind a moving vehicle, seen from a site, and the squares that it touches."""
 
 import math
 
@@ -47,7 +47,7 @@ def _next_position(settings: Record, sample: Sample, now: Point) -> Point:
 
 @kernel
 def _widen_spans(spans: Array, first: int, start: Point, end: Point) -> None:
-    """Stretch each row that this edge crosses to hold it. The wedge is convex, so its edges decide its rows."""
+    """Stretch each row that this edge crosses to hold it. The wedge is convex, so its edges suffice."""
     (x, y), (top_x, top_y) = (start, end) if start[1] <= end[1] else (end, start)
     slope = (top_x - x) / (top_y - y) if top_y > y else 0.0
     enters, last = x, math.floor(top_y)

@@ -22,6 +22,9 @@ class Pooled(NamedTuple):
     def forget_cell(self, ledger: Ledger, cell: int) -> None:
         self.arms[:, cell] = 0
 
+    def reorder_cells(self, source: Array) -> None:
+        self.arms[:] = self.arms[:, source]
+
     def cells_changed(self, ledger: Ledger) -> None:
         pass
 

@@ -33,9 +33,8 @@ class Sheets(NamedTuple):
     competitive: Array
 
 
-def estimate(
-    ledger: Ledger, model: Model, questions: Array, ids: bytes, eligible: Array, sheets: Sheets
-) -> int:
+@kernel
+def check_questions(ledger: Ledger, questions: Array, ids: bytes, eligible: Array) -> int:
     """`ids` holds the vehicles' ids with NULs between them, and `eligible` a mask of cells per request."""
     end = -1
     for row in range(len(questions)):
@@ -47,7 +46,15 @@ def estimate(
             return row
         if not _allows_a_cell(ledger, eligible[row]):
             return row
+    return NONE
 
+
+def estimate(
+    ledger: Ledger, model: Model, questions: Array, ids: bytes, eligible: Array, sheets: Sheets
+) -> int:
+    refused = check_questions(ledger, questions, ids, eligible)
+    if refused != NONE:
+        return refused
     end = -1
     for row in range(len(questions)):
         question = questions[row]

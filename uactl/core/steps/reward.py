@@ -24,13 +24,20 @@ REWARD = layout(
 )
 
 
+@kernel
+def check_rewards(ledger: Ledger, rewards: Array) -> int:
+    for row in range(len(rewards)):
+        was_issued = 1 <= rewards[row].ticket <= ledger.tally[0].estimates
+        if not (was_issued and 0 <= rewards[row].rate_bps < math.inf):
+            return row
+    return NONE
+
+
 def reward(ledger: Ledger, model: Model, rewards: Array, pilot: bool) -> int:
     """`update` if these are pilots' rates, else `report`."""
-    for row in range(len(rewards)):
-        if not (
-            1 <= rewards[row].ticket <= ledger.tally[0].estimates and 0 <= rewards[row].rate_bps < math.inf
-        ):
-            return row
+    refused = check_rewards(ledger, rewards)
+    if refused != NONE:
+        return refused
     for request in rewards:
         request.outcome = _apply(ledger, model, request, pilot)
     return NONE
@@ -91,7 +98,7 @@ def _apply(ledger: Ledger, model: Model, request: Record, pilot: bool) -> int:
 
 @kernel
 def _teaches_the_map(rule: int, pilot: bool, was_probed: bool) -> bool:
-    """In the paper only pilots do. CC-UCB and CUCB send data where they probe, so data can stand in for one."""
+    """In the paper only pilots do. CC-UCB and CUCB send data where they probe, so that can stand in."""
     if rule == Rule.POOLED or rule == Rule.PYTHON:
         return True
     return rule != Rule.TS and (pilot or (rule != Rule.SD_CC_UCB and not was_probed))
