@@ -1,0 +1,7 @@
+"""A controller whose state survives a crash: a checkpoint and a journal in a directory. See docs/state.md."""
+
+from uactl.durable.controller import DurableController
+from uactl.durable.directory import create_state, has_state
+from uactl.durable.recovery import read_state
+
+__all__ = ["DurableController", "create_state", "has_state", "read_state"]

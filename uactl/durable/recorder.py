@@ -1,0 +1,94 @@
+"""Making calls and journaling them, in one order.
+
+A call is made first and written second, so a refused call leaves no trace. No answer leaves before its frame
+is with the operating system. If the write fails, the frame waits in memory and every later call is refused
+until it is through, so nothing is ever acknowledged on top of something that the journal lacks.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from uactl.core.errors import InvalidInput, StateError
+from uactl.durable.journal import Journal
+from uactl.durable.packing import packer
+
+T = TypeVar("T")
+
+
+class Recorder:
+    """As a context manager it holds the lock, and writes the calls made inside as one frame."""
+
+    def __init__(
+        self, journal: Journal, save_checkpoint: Callable[[], None], *, sync_each: bool, name: str
+    ) -> None:
+        self._journal, self._save_checkpoint = journal, save_checkpoint
+        self._sync_each, self._name = sync_each, name
+        self._packer = packer()
+        self._calls: list[bytes] = []
+        self._depth = 0
+        self._interrupted = False
+        self._closed = False
+        self.lock = threading.RLock()
+        self.problem: str | None = None
+
+    def call(self, verb: str, method: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
+        with self:
+            try:
+                result = method(*arguments, **keywords)
+                self._calls.append(self._packer.pack((verb, arguments, keywords)))
+            except (InvalidInput, StateError):
+                raise
+            except BaseException:
+                # Ctrl-C, or a fault in a user's policy. No replay could repeat a call that is half made.
+                self._interrupted = True
+                raise
+            return result
+
+    def __enter__(self) -> None:
+        self.lock.acquire()
+        if (self.problem or self._closed) and not self._depth:
+            try:
+                self._commit()
+            except BaseException:
+                self.lock.release()
+                raise
+        self._depth += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+        try:
+            if not self._depth:
+                self._commit()
+        finally:
+            self.lock.release()
+
+    def refuse(self, error: OSError) -> StateError:
+        """Refuse calls until the journal can be written again."""
+        self.problem = f"cannot write to {self._name}: {error.strerror}"
+        return StateError(self.problem)
+
+    def close(self) -> None:
+        with self.lock:
+            self._closed = True
+
+    def _commit(self) -> None:
+        if self._closed:
+            raise StateError(f"the controller in {self._name} is closed")
+        calls, self._calls = self._calls, []
+        try:
+            if self._interrupted:
+                self._save_checkpoint()
+                self._interrupted = False
+            elif calls:
+                self._journal.append(self._packer.pack_array_header(len(calls)) + b"".join(calls))
+            else:
+                self._journal.flush()
+            if self._sync_each:
+                self._journal.sync()
+        except OSError as error:
+            raise self.refuse(error) from error
+        except BaseException:
+            self._interrupted = True
+            raise
+        self.problem = None
