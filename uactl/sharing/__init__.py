@@ -1,0 +1,7 @@
+"""A controller at every site, each learning from the others' samples over NATS. See docs/cluster.md."""
+
+from uactl.sharing.broker import Broker
+from uactl.sharing.errors import SharingError
+from uactl.sharing.runner import Sharing, SharingStatus, shareable
+
+__all__ = ["Broker", "Sharing", "SharingError", "SharingStatus", "shareable"]
