@@ -69,7 +69,7 @@ def _sum_rays(
     for k, j, ray in np.ndindex(rays.power.shape):
         if rays.power[k, j, ray] == 0:
             continue
-        ahead, left, up = _seen_from(rays.at_vehicle[k, j, ray], heading[k])
+        ahead, left, up = _seen_from(rays.at_vehicle[k, j, ray], float(heading[k]))
         _steer(a_vehicle, vehicle_array, left, up)
         _steer(a_site, site_array, rays.at_site[k, j, ray, 1], rays.at_site[k, j, ray, 2])
         amplitude = math.sqrt(rays.power[k, j, ray])

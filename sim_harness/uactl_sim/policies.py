@@ -1,7 +1,7 @@
 """Policies by name. Options follow the name after slashes: `a3/hysteresis_db=2`, `pooled/probes=false`."""
 
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from uactl import Config, Controller, InvalidInput, Verbs
@@ -27,31 +27,26 @@ def build_rules(
     *,
     for_learners: Options | None = None,
     for_scans: Options | None = None,
+    running: tuple[Verbs, Config] | None = None,
 ) -> dict[str, Rule]:
-    """A fresh rule for each spec. A spec's own options override those given for all of its kind."""
-    rules = {}
+    """A fresh rule for each spec. A spec's own options override those given for all of its kind.
+
+    A learner's options are `probes`, the fields of `Faults` and the keys of `Config`. `running` is a
+    controller that already exists, with its config, to stand in for the first learner.
+    """
+    rules: dict[str, Rule] = {}
     for spec in specs:
-        if spec in rules or len(rules) == MAX_POLICIES:
-            raise InvalidInput(
-                "policy", f"must be at most {MAX_POLICIES} different ones; {spec!r} is one too many"
-            )
+        if spec in rules:
+            raise InvalidInput("policy", f"{spec!r:.60} is listed twice")
+        if len(rules) == MAX_POLICIES:
+            raise InvalidInput("policy", f"a run takes at most {MAX_POLICIES}")
         name, options = parse_spec(spec)
         if name in BASELINES:
             rules[spec] = _baseline(name, options, scene, for_scans or {})
         else:
-            rules[spec] = build_learner(name, {**(for_learners or {}), **options}, scene, setting)
+            rules[spec] = _learner(name, {**(for_learners or {}), **options}, scene, setting, running)
+            running = None
     return rules
-
-
-def build_learner(
-    name: str, options: Options, scene: Scene, setting: Setting, build: Callable[[Config], Verbs] = Controller
-) -> Learner:
-    """`options` may hold `probes`, the fields of `Faults`, and the keys of `Config`."""
-    keys = dict(options)
-    probes = keys.pop("probes", True)
-    faults = Faults(**{field: keys.pop(field) for field in Faults.__slots__ if field in keys})
-    controller = build(config_for(scene, setting, name, **keys))
-    return Learner(controller, scene.site_ids, probes=probes, faults=faults, seed=setting.seed)
 
 
 def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
@@ -87,3 +82,25 @@ def _baseline(name: str, options: Options, scene: Scene, for_scans: Options) -> 
     if name == "nearest":
         return Nearest(scene.sites_m)
     return Search(worst_connection_swapping if name == "wcs" else best_response)
+
+
+def _learner(
+    name: str, options: Options, scene: Scene, setting: Setting, running: tuple[Verbs, Config] | None
+) -> Learner:
+    keys = dict(options)
+    probes = keys.pop("probes", True)
+    faults = Faults(**{field: keys.pop(field) for field in Faults.__slots__ if field in keys})
+    config = config_for(scene, setting, name, **keys)
+    if running:
+        _check_fit(running[1], config, ["policy", "handover_cost", *keys])
+    controller = running[0] if running else Controller(config)
+    return Learner(controller, scene.site_ids, probes=probes, faults=faults, seed=setting.seed)
+
+
+def _check_fit(actual: Config, wanted: Config, keys: Iterable[str]) -> None:
+    for key in keys:
+        has, wants = getattr(actual, key), getattr(wanted, key)
+        if has != wants:
+            raise InvalidInput(
+                key, f"the controller was built with {has!r:.60}, but this run asks for {wants!r:.60}"
+            )

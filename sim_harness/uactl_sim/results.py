@@ -56,6 +56,10 @@ class Results:
     def periods(self) -> int:
         return len(self.starts) - 1
 
+    @property
+    def mean_vehicles(self) -> float:
+        return _ratio(len(self.vehicles), self.periods)
+
     def summary(self, policy: str, start: int = 0, stop: int | None = None) -> Summary:
         stop = self.periods if stop is None else stop
         rows, track = self.rows(start, stop), self.tracks[policy]
@@ -76,9 +80,10 @@ class Results:
         )
 
     def curves(self, policy: str, edges: Indices) -> dict[str, Reals]:
-        """Each field of `Summary` over the windows between neighbouring `edges`."""
+        """Each field of `Summary`, and the count of `rows`, in the windows between neighbouring `edges`."""
         summaries = [self.summary(policy, *window) for window in pairwise(edges.tolist())]
-        return {name: np.array([getattr(s, name) for s in summaries]) for name in Summary.__slots__}
+        curves = {name: np.array([getattr(s, name) for s in summaries]) for name in Summary.__slots__}
+        return curves | {"rows": np.diff(self.starts[edges]).astype(float)}
 
     def trip_rates(self, policy: str, start: int, stop: int) -> tuple[Indices, Reals]:
         """The vehicles whose whole trip lies in the window, and the mean rate of each."""

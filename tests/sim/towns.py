@@ -59,3 +59,6 @@ def random_gain(rng, vehicles, sites, subcarriers=1):
     )
     matrices = (strength * (rng.normal(size=shape) + 1j * rng.normal(size=shape))).astype(np.complex64)
     return beam_gains(matrices, matrices)
+
+
+SMALL_TABLES = {"max_contexts": 4096, "max_bounds": 100_000, "max_vehicles": 256, "max_tickets": 1024}
