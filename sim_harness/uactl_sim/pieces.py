@@ -15,6 +15,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from dataclasses import fields, is_dataclass
 from enum import Enum
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -169,12 +170,12 @@ def _on_cluster(
     except (OSError, ValueError) as error:
         raise InvalidInput("scheduler", f"no Dask scheduler answers at {address} ({error})") from None
     with client, warnings.catch_warnings():
-        # As a task, unlike scattered data, `shared` outlives the worker that holds it. Pickling hides the
+        # As a task, unlike scattered data, the job outlives the worker that holds it. Pickling hides the
         # inputs from Dask, which would search them for tasks and rebuild their dataclasses.
         warnings.filterwarnings("ignore", "Sending large graph")
-        held = client.submit(pickle.loads, pickle.dumps((work, shared)), pure=False)
+        job = client.submit(bytes, pickle.dumps((version("uactl"), work, shared)), pure=False)
         names = {
-            client.submit(_run_on_dask, held, pickle.dumps(piece), pure=False): name
+            client.submit(_run_on_dask, job, pickle.dumps(piece), pure=False): name
             for name, piece in pieces.items()
         }
         try:
@@ -184,5 +185,13 @@ def _on_cluster(
             raise UactlError(f"the cluster at {address} gave up: {' '.join(str(error).split())}") from None
 
 
-def _run_on_dask(job: tuple[Work[Any, Any], Any], piece: bytes) -> Result:
-    return _run(*job, pickle.loads(piece))
+def _run_on_dask(job: bytes, piece: bytes) -> Result:
+    return _run(*_unpickled(job), pickle.loads(piece))
+
+
+@lru_cache(maxsize=1)
+def _unpickled(job: bytes) -> tuple[Work[Any, Any], Any]:
+    release, work, shared = pickle.loads(job)
+    if release != version("uactl"):
+        raise UactlError(f"a Dask worker has uactl {version('uactl')}, and this machine has {release}")
+    return work, shared

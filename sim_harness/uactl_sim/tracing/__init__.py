@@ -1,0 +1,1 @@
+"""From a street map to a scene: `uactl trace`."""

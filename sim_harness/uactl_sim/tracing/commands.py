@@ -1,0 +1,118 @@
+"""`uactl trace`."""
+
+import json
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from uactl.core.errors import InvalidInput
+from uactl.extras import require
+from uactl_sim.tracing.plan import Plan
+
+
+def register(app: typer.Typer) -> None:
+    app.command("trace")(trace_command)
+
+
+def trace_command(
+    map_file: Annotated[
+        Path | None, Argument(metavar="MAP", help="An .osm, .osm.gz, .osm.bz2 or .osm.pbf file.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="The scene file. By default the map's name with .npz.")] = None,
+    bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Trace only this area, in degrees.")] = None,
+    generate: Annotated[
+        int | None, Option(metavar="SEED", min=0, help="Make up a city in place of a MAP.")
+    ] = None,
+    sites: Annotated[Path | None, Option(help="A list of sites: id with lat, lon or x_m, y_m.")] = None,
+    site_count: Annotated[
+        int, Option(help="Without --sites, how many to place for coverage.")
+    ] = Plan.site_count,
+    site_height: Annotated[float, Option(help="Metres above the ground.")] = Plan.site_height_m,
+    vehicle_height: Annotated[float, Option(help="Metres above the ground.")] = Plan.vehicle_height_m,
+    default_height: Annotated[float, Option(help="Metres, for buildings whose tags give none.")] = 15.0,
+    service_roads: Annotated[
+        bool, Option("--service-roads", help="Also drive on service and private roads.")
+    ] = False,
+    carrier_ghz: Annotated[float, Option(help="The carrier frequency.")] = Plan.carrier_hz / 1e9,
+    spacing: Annotated[float, Option(help="Metres between road points.")] = Plan.spacing_m,
+    bounces: Annotated[int, Option(help="The most reflections of a ray.")] = Plan.bounces,
+    rays: Annotated[int, Option(help="How many of a link's strongest rays to keep.")] = Plan.rays,
+    samples: Annotated[int, Option(help="Rays shot from each site in search of paths.")] = Plan.samples,
+    spot_checks: Annotated[
+        int, Option(help="Links to trace again with Sionna RT's own search.")
+    ] = Plan.spot_checks,
+    jobs: Annotated[int | None, Option(min=1, help="Local processes. By default one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Ray trace an OpenStreetMap extract into a scene for `uactl simulate`. Run it again to resume."""
+    if (map_file is None) == (generate is None):
+        raise InvalidInput("MAP", "give either an OpenStreetMap file or --generate SEED")
+    if bbox is not None and map_file is None:
+        raise InvalidInput("bbox", "applies to a MAP, not to a generated city")
+    plan = Plan(
+        site_count,
+        site_height,
+        vehicle_height,
+        carrier_ghz * 1e9,
+        spacing,
+        bounces,
+        rays,
+        samples,
+        spot_checks,
+    )
+    require("trace", "osmium", "shapely", "mapbox_earcut", "sionna")
+    from uactl.readers.cells import read_cells
+    from uactl_sim.tracing.city import generate_city
+    from uactl_sim.tracing.osm import Box, read_osm
+    from uactl_sim.tracing.summary import describe, summarise
+    from uactl_sim.tracing.trace import trace
+
+    cells = None if sites is None else read_cells(sites)
+    if map_file is None:
+        streetmap = generate_city(generate or 0)
+    else:
+        box = None if bbox is None else Box.parse(bbox)
+        streetmap = read_osm(map_file, box, default_height_m=default_height, service_roads=service_roads)
+    out = out or Path(f"{streetmap.name}.npz")
+    _check_destination(out, [path for path in (map_file, sites) if path])
+
+    pieces = out.with_name(f"{out.name}.pieces")
+    with _progress() as on_stage:
+        traced = trace(streetmap, plan, cells, on_stage, folder=pieces, jobs=jobs, scheduler=scheduler)
+    traced.scene.save(out)
+    shutil.rmtree(pieces)
+    summary = summarise(streetmap, traced)
+    print(json.dumps({"scene": str(out), **summary}) if as_json else f"{describe(summary)}\nWrote {out}")
+
+
+def _check_destination(out: Path, inputs: list[Path]) -> None:
+    """Before the work, not after it."""
+    if out.is_dir() or not out.parent.is_dir():
+        raise InvalidInput("out", f"{out} must name a file in a folder that exists")
+    if out.exists() and any(out.samefile(path) for path in inputs):
+        raise InvalidInput("out", f"{out} is an input, and would be overwritten")
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int], Callable[[str], None]]]:
+    """A bar for each stage on a terminal, and a line for each in a log."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    def on_stage(title: str, size: int) -> Callable[[str], None]:
+        if not console.is_terminal:
+            print(f"{title}: {size} pieces", file=sys.stderr)
+        task = bars.add_task(title, total=size)
+        return lambda name: bars.advance(task)
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bars:
+        yield on_stage
