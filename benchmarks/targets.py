@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import islice, product
+from itertools import chain, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +37,15 @@ FIRST, SETTLED, LATE, FROM_SETTLED = (0, 500), (1500, 2000), (16_000, 20_000), (
 OUTAGE, AFTER_LOSS, AFTER_RETURN = (2000, 3000), (2200, 2400), (3200, 3400)
 FAULTY, SEARCH = (1500, 4000), (0, 3000)
 NO_PROBES, FAULTS = "/probes=false", "/gps_error_m=5/lost_share=0.1"
-A3_GRID = [
-    f"a3/hysteresis_db={db}/time_to_trigger={periods}/quantity={quantity}"
-    for db, periods, quantity in product((0, 0.5, 1, 1.5, 2, 3, 4, 6), (0, 1), ("sinr", "rsrp"))
-]
+A3_GRIDS = {
+    quantity: [
+        f"a3/quantity={quantity}/hysteresis_db={db}/time_to_trigger={periods}"
+        for db, periods in [*product((0, 0.5, 1, 1.5, 2, 3, 4, 6, 9), [0]), *product((0, 1, 3), [1])]
+    ]
+    for quantity in ("rsrp", "sinr")
+}
+
+TunedA3 = Mapping[str, Mapping[str, str]]  # by rate model, then by quantity
 
 
 @dataclass(frozen=True)
@@ -107,12 +112,12 @@ class Figures:
         key = json.dumps([trial, policy, window, field])
         return np.array([result[key] for result in self._results if key in result])
 
-    def best(self, trial: str, policies: Sequence[str], window: Window, field: str = "mean_rate_bps") -> str:
-        return max(policies, key=lambda policy: self.get(trial, policy, window, field).mean())
+    def best(self, trial: str, policies: Sequence[str], window: Window) -> str:
+        return max(policies, key=lambda policy: self.get(trial, policy, window, "mean_rate_bps").mean())
 
-    def lead(self, trial: str, ours: Reals, rivals: Sequence[str], window: Window, field: str) -> Reals:
-        """Per cent more than the rival that does best in this very trial."""
-        theirs = self.get(trial, self.best(trial, rivals, window, field), window, field)
+    def lead(self, trial: str, policy: str, rival: str, window: Window, field: str) -> Reals:
+        """Per cent more than `rival`."""
+        ours, theirs = (self.get(trial, name, window, field) for name in (policy, rival))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(ours == theirs, 0, 100 * (ours / theirs - 1))
 
@@ -139,28 +144,29 @@ class Goal:
         return with_interval(self.per_seed) + ("" if met else " MISSED")
 
 
-def trials_for(part: str, policy: str, a3: Mapping[str, Sequence[str]]) -> dict[str, Trial]:
+def trials_for(part: str, policy: str, a3: TunedA3) -> dict[str, Trial]:
+    rate_model = "nr" if part == "nr" else "shannon"
+    rivals = a3[rate_model].values()
     if part == "long":
-        return {
-            "long": Trial(
-                list(dict.fromkeys([policy, "sd-cc-ucb", *a3["shannon"]])),
-                [FIRST, SETTLED, LATE, FROM_SETTLED],
-            )
-        }
+        policies = list(dict.fromkeys([policy, "sd-cc-ucb", *rivals]))
+        return {"long": Trial(policies, [FIRST, SETTLED, LATE, FROM_SETTLED])}
     if part == "short":
         return {
             "no probes": Trial([policy + NO_PROBES], [FIRST, SETTLED]),
             "outage": Trial([policy], [SETTLED, AFTER_LOSS, AFTER_RETURN], outage=True),
-            "faults": Trial([policy + FAULTS, *a3["shannon"]], [FAULTY]),
+            "faults": Trial([policy + FAULTS, *rivals], [FAULTY]),
         }
-    rate_model = "nr" if part == "nr" else "shannon"
-    return {part: Trial([policy, *a3[rate_model]], [SETTLED], rate_model)}
+    return {part: Trial([policy, *rivals], [SETTLED], rate_model)}
 
 
-def goals(part: str, policy: str, a3: Mapping[str, Sequence[str]], figures: Figures) -> Iterator[Goal]:
-    def lead(trial: str, ours: str, window: Window, field: str = "mean_rate_bps") -> Reals:
-        rivals = a3["nr" if trial == "nr" else "shannon"]
-        return figures.lead(trial, figures.get(trial, ours, window, field), rivals, window, field)
+def goals(part: str, policy: str, a3: TunedA3, figures: Figures) -> Iterator[Goal]:
+    rivals = a3["nr" if part == "nr" else "shannon"]
+
+    def above_a3(what: str, trial: str, ours: str, window: Window, least: float = 0) -> Iterator[Goal]:
+        field = "worst_trips_rate_bps" if "trips" in what else "mean_rate_bps"
+        for quantity, rival in rivals.items():
+            name = f"{what}, % above A3 on {quantity.upper()}, {span(window)}"
+            yield Goal(name, figures.lead(trial, ours, rival, window, field), least)
 
     def handovers(name: str, window: Window) -> Reals:
         return 100 * figures.get("long", name, window, "handover_rate")
@@ -168,17 +174,17 @@ def goals(part: str, policy: str, a3: Mapping[str, Sequence[str]], figures: Figu
     if part == "long":
         yield Goal(f"sd-cc-ucb, % of WCS, {span(LATE)}", figures.get("long", "sd-cc-ucb", LATE), 97)
         yield Goal(f"sd-cc-ucb, % handovers, {span(LATE)}", handovers("sd-cc-ucb", LATE), most=35)
+        yield Goal(f"best-response, % of WCS, {span(LATE)}", figures.get("long", "best-response", LATE))
+        for quantity, rival in rivals.items():
+            yield Goal(f"A3 on {quantity.upper()}, % of WCS, {span(LATE)}", figures.get("long", rival, LATE))
         for window, least in [(FIRST, 97), (SETTLED, 101), (LATE, 103)]:
             yield Goal(f"% of WCS, {span(window)}", figures.get("long", policy, window), least)
-        for name, rival in [("best-response", "best-response"), ("tuned a3", a3["shannon"][0])]:
-            yield Goal(f"{name}, % of WCS, {span(LATE)}", figures.get("long", rival, LATE))
         for window in (SETTLED, FROM_SETTLED):
             more = handovers(policy, window) - handovers("wcs", window)
             yield Goal(f"% handovers, {span(window)}", handovers(policy, window))
             yield Goal(f"handovers above WCS's, points, {span(window)}", more, most=0)
-            yield Goal(f"rate above a3's, %, {span(window)}", lead("long", policy, window), 3)
-        worst = lead("long", policy, FROM_SETTLED, "worst_trips_rate_bps")
-        yield Goal(f"worst 5% of trips above a3's, %, {span(FROM_SETTLED)}", worst, 0)
+            yield from above_a3("rate", "long", policy, window, 3)
+        yield from above_a3("worst 5% of trips", "long", policy, FROM_SETTLED)
     elif part == "short":
         for window, least_share in [(FIRST, None), (SETTLED, 97)]:
             share = figures.get("no probes", policy + NO_PROBES, window)
@@ -186,14 +192,9 @@ def goals(part: str, policy: str, a3: Mapping[str, Sequence[str]], figures: Figu
         for event, window in [("three sites lose 30 dB", AFTER_LOSS), ("they return", AFTER_RETURN)]:
             change = figures.get("outage", policy, window) - figures.get("outage", policy, SETTLED)
             yield Goal(f"change in % of WCS, 200-400 periods after {event}", change, -2)
-        yield Goal(
-            f"5 m GPS error, 10% lost: rate above a3's, %, {span(FAULTY)}",
-            lead("faults", policy + FAULTS, FAULTY),
-            0,
-        )
+        yield from above_a3("5 m GPS error, 10% lost", "faults", policy + FAULTS, FAULTY)
     else:
-        name = "NR link adaptation" if part == "nr" else "CDL channel"
-        yield Goal(f"{name}: rate above a3's, %, {span(SETTLED)}", lead(part, policy, SETTLED), 0)
+        yield from above_a3("NR link adaptation" if part == "nr" else "CDL channel", part, policy, SETTLED)
 
 
 def span(window: Window) -> str:
@@ -218,14 +219,17 @@ def measure(
     }
 
 
-def tune_a3(scenes: Mapping[str, Scene], args: argparse.Namespace) -> dict[str, dict[str, list[str]]]:
-    """For each scene and rate model, the grid's best A3, then the standard one."""
+def tune_a3(scenes: Mapping[str, Scene], args: argparse.Namespace) -> dict[str, TunedA3]:
+    """Each scene's best A3 on seed 0. The CDL channel takes the settings found on the default one."""
     models = ["shannon", "nr"] if "nr" in args.parts else ["shannon"]
-    trials = {model: Trial(A3_GRID, [SEARCH], model) for model in models}
+    trials = {model: Trial(list(chain(*A3_GRIDS.values())), [SEARCH], model) for model in models}
     code = code_digest(with_core=False)
     searched = measure(scenes, [Piece(scene, 0, trials, "rays", args.shrink, code) for scene in scenes], args)
     return {
-        scene: {model: [figures.best(model, A3_GRID, SEARCH), "a3"] for model in models}
+        scene: {
+            model: {quantity: figures.best(model, grid, SEARCH) for quantity, grid in A3_GRIDS.items()}
+            for model in models
+        }
         for scene, figures in searched.items()
     }
 
@@ -256,8 +260,8 @@ def print_goals(scenes: Mapping[str, Scene], args: argparse.Namespace) -> None:
     shrunk = f" Every period number is divided by {args.shrink}." if args.shrink > 1 else ""
     print(f"`{args.policy}` unless named. Mean and 95% interval over {args.seeds} seeds.{shrunk}\n")
     print(Table(["goal", "target", *scenes], rows).markdown(), end="\n\n")
-    tuned = [[scene, model, specs[0]] for scene, models in a3.items() for model, specs in models.items()]
-    print(Table(["scene", "rates", f"the best of {len(A3_GRID)} A3 settings"], tuned).markdown(), end="\n\n")
+    tuned = [[scene, model, *best.values()] for scene, models in a3.items() for model, best in models.items()]
+    print(Table(["scene", "rates", "best A3 on RSRP", "best A3 on SINR"], tuned).markdown(), end="\n\n")
 
 
 def timed(name: str, target: str, folder: str, *arguments: str, cold: bool = False) -> list[str]:

@@ -19,6 +19,7 @@ from uactl_sim.mobility import Traffic
 from uactl_sim.setting import Setting
 
 LIGHT_MPS = 299_792_458.0
+_SITE_FACING = math.pi / 2  # east
 
 
 class Rays(NamedTuple):
@@ -71,7 +72,8 @@ def _sum_rays(
             continue
         ahead, left, up = _seen_from(rays.at_vehicle[k, j, ray], float(heading[k]))
         _steer(a_vehicle, vehicle_array, left, up)
-        _steer(a_site, site_array, rays.at_site[k, j, ray, 1], rays.at_site[k, j, ray, 2])
+        _, left, up = _seen_from(rays.at_site[k, j, ray], _SITE_FACING)
+        _steer(a_site, site_array, left, up)
         amplitude = math.sqrt(rays.power[k, j, ray])
         for time in range(len(driven)):
             phase = 2 * math.pi * (turns[k, j, ray] + driven[time, k] * ahead)
@@ -81,7 +83,7 @@ def _sum_rays(
 
 @compiled
 def _seen_from(direction: Singles, heading: float) -> tuple[float, float, float]:
-    """A direction as (ahead, left, up) for a vehicle."""
+    """A direction as (ahead, left, up) for an array that faces `heading`."""
     east, north = math.sin(heading), math.cos(heading)
     return (
         direction[0] * east + direction[1] * north,

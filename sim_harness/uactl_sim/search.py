@@ -25,51 +25,58 @@ class _Search(NamedTuple):
     rates: Reals  # under `cells`, after handover loss
 
 
+def worst_connection_swapping(radio: Radio, gain: Singles, serving: Indices, handover_cost: float) -> Indices:
+    """WCS: move the worst served vehicle until that no longer helps."""
+    return _search(radio, gain, serving, handover_cost, False)
+
+
+def best_response(radio: Radio, gain: Singles, serving: Indices, handover_cost: float) -> Indices:
+    """Go on from WCS, and try every vehicle in turn until no single move helps."""
+    return _search(radio, gain, serving, handover_cost, True)
+
+
 @compiled
 def strongest(measure: Reals, serving: Indices) -> Indices:
     """Each vehicle's best cell by `measure`. In a tie, as where no site is in reach, it stays."""
-    cells = np.maximum(serving, 0)
-    for i, j in np.ndindex(measure.shape):
-        if measure[i, j] > measure[i, cells[i]]:
-            cells[i] = j
+    cells = np.empty(len(serving), np.int64)
+    for i in range(len(cells)):
+        cells[i] = max(serving[i], 0)
+        for j in range(measure.shape[1]):
+            if measure[i, j] > measure[i, cells[i]]:
+                cells[i] = j
     return cells
 
 
 @compiled
-def worst_connection_swapping(radio: Radio, gain: Singles, serving: Indices, handover_cost: float) -> Indices:
-    """WCS: move the worst served vehicle until that no longer helps."""
+def _search(radio: Radio, gain: Singles, serving: Indices, handover_cost: float, everyone: bool) -> Indices:
     power = signal(gain)
-    search = _start(radio, gain, strongest(power, serving), serving, handover_cost)
-    # A vehicle that no site hears is always the worst and can never be helped, which would end every search.
-    in_reach = np.flatnonzero(power.sum(axis=1))
-    for _ in range(_MAX_MOVES_PER_VEHICLE * len(in_reach)):
-        if not _improve(search, int(in_reach[np.argmin(search.rates[in_reach])])):
-            break
-    return search.cells
-
-
-@compiled
-def best_response(radio: Radio, gain: Singles, serving: Indices, handover_cost: float) -> Indices:
-    """Go on from WCS, and try every vehicle in turn until no single move helps."""
-    cells = worst_connection_swapping(radio, gain, serving, handover_cost)
-    search = _start(radio, gain, cells, serving, handover_cost)
-    settled = 0
-    for turn in range(_MAX_MOVES_PER_VEHICLE * len(cells)):
-        settled = 1 if _improve(search, turn % len(cells)) else settled + 1
-        if settled == len(cells):
-            break
-    return search.cells
-
-
-@compiled
-def _start(radio: Radio, gain: Singles, cells: Indices, serving: Indices, handover_cost: float) -> _Search:
-    keeps = np.ones(gain.shape[1:3])
+    cells = strongest(power, serving)
+    keeps = np.empty(power.shape)
     for i, j in np.ndindex(keeps.shape):
-        if serving[i] != NO_CELL and serving[i] != j:
-            keeps[i, j] -= handover_cost
+        keeps[i, j] = 1 if serving[i] == NO_CELL or serving[i] == j else 1 - handover_cost
     search = _Search(radio, gain, keeps, cells, interference(gain, cells), np.empty(len(cells)))
     _refresh_rates(search)
-    return search
+
+    for _ in range(_MAX_MOVES_PER_VEHICLE * len(cells)):
+        if not _improve(search, _worst_served(search.rates, power)):
+            break
+    if everyone:
+        settled = 0
+        for turn in range(_MAX_MOVES_PER_VEHICLE * len(cells)):
+            settled = 1 if _improve(search, turn % len(cells)) else settled + 1
+            if settled == len(cells):
+                break
+    return cells
+
+
+@compiled
+def _worst_served(rates: Reals, power: Reals) -> int:
+    """A vehicle that no site hears is passed over: it can never be helped, so it would end every search."""
+    worst, least_bps = 0, math.inf
+    for i, j in np.ndindex(power.shape):
+        if power[i, j] > 0 and rates[i] < least_bps:
+            worst, least_bps = i, float(rates[i])
+    return worst
 
 
 @compiled
@@ -81,13 +88,13 @@ def _refresh_rates(search: _Search) -> None:
 @compiled
 def _improve(search: _Search, k: int) -> bool:
     """Give vehicle k the cell that raises the sum rate most, and say whether it moved."""
-    best, best_gain_bps = NO_CELL, _LEAST_GAIN_BPS
+    best, best_gain_bps = search.cells[k], _LEAST_GAIN_BPS
     for cell in range(search.keeps.shape[1]):
         if cell != search.cells[k]:
             gain_bps = _gain_from_move(search, k, cell)
             if gain_bps > best_gain_bps:
                 best, best_gain_bps = cell, gain_bps
-    if best == NO_CELL:
+    if best == search.cells[k]:
         return False
     add_sender(search.heard, search.gain, k, search.cells[k], -1.0)
     add_sender(search.heard, search.gain, k, best, 1.0)

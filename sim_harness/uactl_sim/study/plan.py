@@ -105,7 +105,9 @@ class Study:
     def _mean(self, case: Case, policy: str, field: str, bins: slice) -> Reals:
         """Each stretch counts by its vehicles. One with nobody in it has no figure."""
         values, weights = (self.curves[case, policy, name][:, bins] for name in (field, "rows"))
-        return np.asarray(np.ma.average(np.ma.masked_invalid(values), axis=1, weights=weights).filled(np.nan))
+        weights = np.where(np.isnan(values), 0, weights)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.nansum(values * weights, axis=1) / weights.sum(axis=1))
 
     def _bins_until(self, case: Case, period: int) -> int:
         return int(np.abs(self.edges(case)[1:] - period).argmin()) + 1
