@@ -1,0 +1,1 @@
+"""What `uactl status` and `uactl explain` show."""

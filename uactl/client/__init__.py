@@ -1,0 +1,23 @@
+"""Reach a controller over gRPC. Start at `Client`, or at `VehicleAgent` to decide on board a vehicle."""
+
+from uactl.client.agent import VehicleAgent
+from uactl.client.aio import AsyncClient
+from uactl.client.blocking import Client
+from uactl.client.calls import Reward, Step, Steps
+from uactl.wire.columns import Rewards
+from uactl.wire.errors import Forbidden, Overloaded, Unavailable
+from uactl.wire.tls import Tls
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Forbidden",
+    "Overloaded",
+    "Reward",
+    "Rewards",
+    "Step",
+    "Steps",
+    "Tls",
+    "Unavailable",
+    "VehicleAgent",
+]

@@ -1,0 +1,142 @@
+"""Batches as protobuf columns, and back."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uactl.core.errors import InvalidInput
+from uactl.core.messages import Associations, Estimates
+from uactl.core.refusals import count_rows, fill
+from uactl.v1 import types_pb2
+from uactl.wire.messages import build, eligible_from_wire, eligible_to_wire
+
+_CONTEXT_COLUMNS = {
+    "time_s": "time_s",
+    "x_m": "x_m",
+    "y_m": "y_m",
+    "speed_mps": "speed_mps",
+    "heading_deg": "heading_deg",
+    "lat": "lat_deg",
+    "lon": "lon_deg",
+}
+_TABLES = ("competitive", "expected_rate_bps", "spread_bps", "bonus_bps")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rewards:
+    """Measured rates as columns. `handover` is for data rates, and means what it does in `report`."""
+
+    tickets: ArrayLike
+    cells: Sequence[str]
+    rate_bps: ArrayLike
+    handover: ArrayLike | None = None
+
+
+def array(column: Sequence[Any], dtype: type[np.generic]) -> NDArray[Any]:
+    # Slicing copies a repeated field in C, several times faster than iterating over it.
+    return np.array(column[:], dtype)
+
+
+def contexts_to_wire(
+    vehicles: Sequence[str], eligible: Sequence[Iterable[str] | None] | None, **columns: ArrayLike | None
+) -> types_pb2.Contexts:
+    rows = count_rows("vehicles", vehicles, None)
+    for name in columns.keys() - _CONTEXT_COLUMNS.keys():
+        raise InvalidInput(name, f"is not one of the columns {', '.join(_CONTEXT_COLUMNS)}")
+    if eligible is not None:
+        count_rows("eligible", eligible, None, rows)
+    given = {
+        _CONTEXT_COLUMNS[name]: _column(name, values, rows)
+        for name, values in columns.items()
+        if values is not None
+    }
+    allowed = None if eligible is None else [eligible_to_wire(cells) for cells in eligible]
+    return build(types_pb2.Contexts, vehicles=list(vehicles), eligible=allowed, **given)
+
+
+def contexts_from_wire(wire: types_pb2.Contexts) -> dict[str, Any]:
+    """The arguments of `estimate_batch`."""
+    rows = len(wire.vehicles)
+    arguments: dict[str, Any] = {"vehicles": wire.vehicles[:]}
+    for name, field in _CONTEXT_COLUMNS.items():
+        column = getattr(wire, field)
+        if column or name == "time_s" or (not rows and name in ("x_m", "y_m")):
+            arguments[name] = array(_whole(name, column, rows), np.float64)
+        else:
+            arguments[name] = 0.0 if name == "speed_mps" else None
+    if wire.eligible:
+        arguments["eligible"] = [eligible_from_wire(row) for row in _whole("eligible", wire.eligible, rows)]
+    return arguments
+
+
+def tickets_to_wire(tickets: ArrayLike) -> list[int]:
+    return _column("ticket", tickets, count_rows("tickets", tickets, None), np.int64)
+
+
+def rewards_to_wire(rewards: Rewards) -> types_pb2.Rewards:
+    rows = count_rows("cells", rewards.cells, None)
+    return build(
+        types_pb2.Rewards,
+        tickets=_column("ticket", rewards.tickets, rows, np.int64),
+        cells=list(rewards.cells),
+        rate_bps=_column("rate_bps", rewards.rate_bps, rows),
+        handover=None if rewards.handover is None else _column("handover", rewards.handover, rows, np.bool_),
+    )
+
+
+def rewards_from_wire(wire: types_pb2.Rewards) -> Rewards:
+    rows = len(wire.tickets)
+    return Rewards(
+        array(wire.tickets, np.int64),
+        _whole("cells", wire.cells, rows),
+        array(_whole("rate_bps", wire.rate_bps, rows), np.float64),
+        array(_whole("handover", wire.handover, rows), np.bool_) if wire.handover else None,
+    )
+
+
+def estimates_to_wire(estimates: Estimates, ticket_offset: int) -> types_pb2.Estimates:
+    return types_pb2.Estimates(
+        cells=estimates.cells,
+        tickets=(estimates.tickets + ticket_offset).tolist(),
+        probe_cells=list(estimates.probe_cells),
+        **{name: getattr(estimates, name).ravel().tolist() for name in _TABLES},
+    )
+
+
+def estimates_from_wire(wire: types_pb2.Estimates) -> Estimates:
+    shape = (len(wire.tickets), len(wire.cells))
+    return Estimates(
+        tuple(wire.cells),
+        array(wire.tickets, np.int64),
+        wire.probe_cells[:],
+        array(wire.competitive, np.bool_).reshape(shape),
+        *(array(getattr(wire, name), np.float64).reshape(shape) for name in _TABLES[1:]),
+    )
+
+
+def associations_to_wire(associations: Associations, ticket_offset: int) -> types_pb2.Associations:
+    return types_pb2.Associations(
+        tickets=(associations.tickets + ticket_offset).tolist(),
+        cells=list(associations.cells),
+        handovers=associations.handovers.tolist(),
+    )
+
+
+def associations_from_wire(wire: types_pb2.Associations) -> Associations:
+    return Associations(array(wire.tickets, np.int64), wire.cells[:], array(wire.handovers, np.bool_))
+
+
+def _whole(name: str, column: Sequence[Any], rows: int) -> list[Any]:
+    values = column[:]
+    count_rows(name, values, None, rows)
+    return list(values)
+
+
+def _column(name: str, values: ArrayLike, rows: int, dtype: type[np.generic] = np.float64) -> list[Any]:
+    """`values` as a list of `rows` entries. A scalar stands for a whole column."""
+    column = np.empty(rows, dtype)
+    fill(column, name, values, {"f": "fiu", "i": "iu", "b": "b"}[column.dtype.kind])
+    return list(column.tolist())

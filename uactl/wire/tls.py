@@ -1,0 +1,57 @@
+"""Certificates for either end of a connection."""
+
+import ssl
+from dataclasses import dataclass
+from pathlib import Path
+
+import grpc
+
+from uactl.core.errors import InvalidInput
+
+
+@dataclass(frozen=True, slots=True)
+class Tls:
+    """Paths of PEM files: this end's `cert` and `key`, and the `ca` that signed the other end's.
+
+    A server with a `ca` demands client certificates. A client without one trusts the public authorities.
+    """
+
+    ca: str | Path | None = None
+    cert: str | Path | None = None
+    key: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        if (self.cert is None) != (self.key is None):
+            raise InvalidInput(
+                "cert" if self.cert is None else "key", "a certificate and its key go together"
+            )
+
+
+def server_credentials(tls: Tls) -> grpc.ServerCredentials:
+    ca, cert, key = _read(tls)
+    if cert is None or key is None:
+        raise InvalidInput("cert", "a server needs a certificate and its key to use TLS")
+    return grpc.ssl_server_credentials([(key, cert)], ca, require_client_auth=ca is not None)
+
+
+def channel_credentials(tls: Tls) -> grpc.ChannelCredentials:
+    ca, cert, key = _read(tls)
+    return grpc.ssl_channel_credentials(ca, key, cert)
+
+
+def _read(tls: Tls) -> list[bytes | None]:
+    contents = [None if path is None else Path(path).read_bytes() for path in (tls.ca, tls.cert, tls.key)]
+    # gRPC blames a bad file on the port or on the peer, so the standard library tries each first.
+    trial = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if tls.ca is not None:
+        try:
+            trial.load_verify_locations(tls.ca)
+        except ssl.SSLError:
+            raise InvalidInput("ca", f"{tls.ca} holds no PEM certificate") from None
+    if tls.cert is not None:
+        try:
+            trial.load_cert_chain(tls.cert, tls.key, password="")
+        except ssl.SSLError:
+            problem = f"{tls.cert} and {tls.key} are not a PEM certificate and its unencrypted key"
+            raise InvalidInput("cert", problem) from None
+    return contents
