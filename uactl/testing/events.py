@@ -1,0 +1,133 @@
+"""What can happen to a controller, as plain data that fits any history.
+
+An event names a ticket by its `age`: 0 is the newest, and an age beyond the oldest wraps around. A rate is a
+`share` of the config's maximum, and a `cell` of None is the one that the controller advised. An event that
+cannot apply, such as a reward before any ticket, is passed over. So any list of events is a valid history.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from uactl.core.config import Cell
+from uactl.core.messages import Context
+
+__all__ = [
+    "AddCell",
+    "Ask",
+    "BadCall",
+    "Choose",
+    "Drive",
+    "Event",
+    "Leave",
+    "Probe",
+    "RemoveCell",
+    "Report",
+    "Restart",
+    "SetInService",
+    "Teach",
+]
+
+Share = float | Mapping[str, float]
+"""One share, or one for each cell, of which the measured cell's is taken."""
+
+
+@dataclass(frozen=True, slots=True)
+class Ask:
+    """`estimate`."""
+
+    vehicle: str
+    context: Context
+    eligible: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    """`update`."""
+
+    share: Share
+    cell: str | None = None
+    age: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Choose:
+    """`associate`."""
+
+    age: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """`report`."""
+
+    share: Share
+    cell: str | None = None
+    age: int = 0
+    handover: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Leave:
+    vehicle: str
+
+
+@dataclass(frozen=True, slots=True)
+class Teach:
+    """`learn`, with one sample."""
+
+    context: Context
+    cell: str
+    share: float
+
+
+@dataclass(frozen=True, slots=True)
+class AddCell:
+    cell: Cell
+
+
+@dataclass(frozen=True, slots=True)
+class RemoveCell:
+    cell: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetInService:
+    cell: str
+    in_service: bool
+
+
+@dataclass(frozen=True, slots=True)
+class BadCall:
+    """A call that every controller must refuse. `fault` is a key of `uactl.testing.bad_calls.BAD_CALLS`."""
+
+    fault: str
+
+
+@dataclass(frozen=True, slots=True)
+class Restart:
+    """A point at which a twin of the controller is saved and loaded."""
+
+
+Reward = Probe | Report
+Call = Ask | Reward | Choose | Leave | Teach | AddCell | RemoveCell | SetInService | BadCall | Restart
+
+
+@dataclass(frozen=True, slots=True)
+class Drive:
+    """Whole periods, one for each entry of `shares`, in which some vehicles follow the advice."""
+
+    asks: tuple[Ask, ...]
+    shares: tuple[Share, ...]
+    probes: bool = True
+
+    def calls(self) -> Iterator[Call]:
+        ages = range(len(self.asks) - 1, -1, -1)
+        for period, share in enumerate(self.shares):
+            for ask in self.asks:
+                yield replace(ask, context=replace(ask.context, time_s=ask.context.time_s + period))
+            yield from (Probe(share, age=age) for age in ages if self.probes)
+            yield from (Choose(age) for age in ages)
+            yield from (Report(share, age=age) for age in ages)
+
+
+Event = Call | Drive
