@@ -41,6 +41,11 @@ def test_positions_are_optional(read):
     assert read("cell\na\n007\n") == [Cell("a"), Cell("007")]
 
 
+def test_numeric_ids_survive_pandas_and_spreadsheets(read):
+    cells = read('cell,lat,lon\n12.0,,\n"11,016,973",,\n12.1,,\n10.100.200.123,,\n')
+    assert [cell.id for cell in cells] == ["12", "11016973", "12.1", "10.100.200.123"]
+
+
 def test_a_list_with_both_gives_degrees_unless_asked(read):
     text = "cell,x_m,y_m,lat,lon\na,1,2,51.5,7.4\n"
     assert read(text) == [Cell("a", lat=51.5, lon=7.4)]
@@ -85,6 +90,7 @@ def test_a_doubtful_number_follows_the_evidence(read, text, hints, x_m):
         ('id,x_m,y_m\n"a\nb",1,2\nc,1_0,2', "line 4, column 'x_m': '1_0' is not a number"),
         ("id,x_m,y_m\na,inf,2", "line 2, column 'x_m'"),
         ("id,x_m,y_m\na,1,-", "line 2, column 'y_m': is missing"),
+        ("id\n1.10E+07", "line 2, column 'id': a spreadsheet has rounded"),
         ("id,x_m,y_m\n,1,2", "line 2, column 'id'"),
         ("id,x_m,y_m\na,1,5,2,5", "line 2: has more values"),
         ("id,x_m,y_m\na,1,2\na,3,4", "line 3, column 'id': 'a' is listed above"),

@@ -5,6 +5,7 @@ knows. So a title, export details or Excel's `sep=` line above the header need n
 """
 
 import csv
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -26,6 +27,9 @@ MAX_LINE_CHARACTERS = 1 << 16
 
 _CHUNK_ROWS = 4096
 _DELIMITERS = ",;\t| "
+# What pandas and spreadsheets make of a numeric id: 11016973.0, 11,016,973 and 1.10E+07.
+_DRESSED_ID = re.compile(r"(\d+)[.,]0|(\d{1,3}(?:[,\s]\d{3}){2,})")
+_ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+\d+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +97,10 @@ class Table:
         """The name of a cell or a vehicle, or None if it is missing."""
         try:
             name = legible(text).replace("\0", "").replace("\ufeff", "").strip()
+            if _ROUNDED_ID.fullmatch(name):
+                raise InvalidInput(role, f"a spreadsheet has rounded this id to {name}; export it as text")
+            if dressed := _DRESSED_ID.fullmatch(name):
+                name = re.sub(r"\D", "", dressed[1] or dressed[2])
             return None if name.casefold() in MISSING else check_id(role, name)
         except InvalidInput as error:
             raise self.error(line, role, error.problem) from None
