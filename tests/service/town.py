@@ -4,7 +4,11 @@ import json
 import time
 from contextlib import contextmanager
 
+import typer
+from typer.testing import CliRunner
+
 from uactl import Cell, Config, Context, Controller
+from uactl.cli import inspect, serve
 from uactl.client import Client
 from uactl.service import Server
 
@@ -18,7 +22,11 @@ def town(**keys):
 
 
 def write_town(path, **keys):
-    table = town(**keys).to_dict()
+    return write_config(path, town(**keys))
+
+
+def write_config(path, config):
+    table = config.to_dict()
     lines = [f"{key} = {json.dumps(value)}" for key, value in table.items() if key != "cells"]
     for cell in table["cells"]:
         lines += ["[[cells]]", *(f"{key} = {json.dumps(value)}" for key, value in cell.items())]
@@ -65,3 +73,13 @@ def eventually(condition):
     while not condition():
         assert time.monotonic() < deadline_s, "waited in vain"
         time.sleep(0.005)
+
+
+def uactl(*arguments):
+    """Run one of the service's commands in this process, and return what it printed."""
+    app = typer.Typer()
+    serve.register(app)
+    inspect.register(app)
+    result = CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout

@@ -44,7 +44,7 @@ class VehicleAgent:
         from uactl.core.onboard import Sampler  # Numba, which a plain client does without
 
         check_id("vehicle", vehicle)
-        self._deadline_s = check_number("deadline_s", deadline_s, 0, 3600)
+        self.deadline_s = check_number("deadline_s", deadline_s, 0, 3600)
         check_whole("max_unsent_periods", max_unsent_periods, 1, 10_000)
         self._config = config or client.config()
         self._sampler = Sampler(self._config, vehicle)
@@ -62,7 +62,7 @@ class VehicleAgent:
             raise UactlError("the agent is closed")
         eligible = _check_request(context, eligible)
         period = Period(self._period.number + 1 if self._period else 0, context, eligible)
-        fresh = self._courier.ask(period, self._deadline_s)
+        fresh = self._courier.ask(period, self.deadline_s)
         estimate = fresh or _stand_in(self._courier.latest, eligible, self._config)
         self._sampler.begin(estimate, context.time_s)
         self._period, self._measured, self._reported = period, set(), False
@@ -119,6 +119,8 @@ def _check_request(context: Context, eligible: Iterable[str] | None) -> tuple[st
     """The checks that need no controller, so that a mistake raises instead of passing for an outage."""
     check_context(context)
     if context.lat is not None or context.lon is not None:
+        if context.x_m is not None or context.y_m is not None:
+            raise InvalidInput("lat", "a position is given in metres or in degrees, not in both")
         check_number("lat", context.lat, -90, 90)
         check_number("lon", context.lon, -180, 180)
     if eligible is None:
