@@ -65,8 +65,6 @@ def run_pieces(
     for name in results:
         on_done(name)
     waiting = {name: piece for name, piece in pieces.items() if name not in results}
-    if folder:
-        folder.mkdir(parents=True, exist_ok=True)
 
     if scheduler and waiting:
         finishing = _on_cluster(work, shared, waiting, scheduler)
@@ -122,6 +120,7 @@ def _read(file: Path) -> Result | None:
 def _write(file: Path, result: Result) -> None:
     packed = io.BytesIO()
     np.savez_compressed(packed, *result.values(), keys=np.array(list(result), str))
+    file.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(file, packed.getvalue())
 
 

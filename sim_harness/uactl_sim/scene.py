@@ -132,8 +132,9 @@ def load_scene(path: str | os.PathLike[str] | None = None) -> Scene:
 
 
 def _unpack(stream: io.BufferedReader) -> Scene:
+    archive: Any
     with np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:  # the zip's CRCs catch damage
-        if sum(member.file_size for member in archive.zip.infolist()) > MAX_SCENE_BYTES:  # type: ignore[union-attr]
+        if sum(member.file_size for member in archive.zip.infolist()) > MAX_SCENE_BYTES:
             raise InvalidInput("size", f"must unpack to at most {MAX_SCENE_BYTES >> 30} GiB")
         header = json.loads(archive["header"].tobytes())
         if header["format"] != _FORMAT:

@@ -65,7 +65,7 @@ class CdlChannel:
         clusters = self._clusters(links, traffic.heading_deg[vehicle], traffic.speed_mps[vehicle])
         for start in range(0, len(vehicle), _LINKS_AT_ONCE):
             rows = np.minimum(start + np.arange(_LINKS_AT_ONCE), len(vehicle) - 1)  # the last one pads
-            block = _Clusters(*(table[rows].astype(np.float32) for table in clusters))
+            block = [table[rows].astype(np.float32) for table in clusters]
             response = self._respond(block, np.array(times_s, np.float32)).numpy()
             amplitude = np.sqrt(path_gain[vehicle[rows], site[rows], None, None])
             matrices[:, :, vehicle[rows], site[rows]] = amplitude * response
@@ -105,8 +105,9 @@ def _angles(direction: Any) -> tuple[Reals, Reals]:
 def _compile(
     site_array: tuple[int, int], vehicle_array: tuple[int, int], carrier_hz: float, bandwidth_hz: float
 ) -> Any:
-    """Clusters and times -> responses of unit power, (times, subcarriers, links, site elements, vehicle elements).
+    """A function from clusters and times to responses of unit power.
 
+    Their shape is (times, subcarriers, links, site elements, vehicle elements).
     Sionna takes the Doppler shift from the angles of arrival, so the site sends here. The uplink is the same
     matrix, transposed.
     """
@@ -117,9 +118,9 @@ def _compile(
     generator = tr38901.ChannelCoefficientsGenerator(carrier_hz, site, vehicle, subclustering=False)
     frequencies_hz = subcarrier_frequencies(SUBCARRIERS, bandwidth_hz / SUBCARRIERS)
 
-    def respond(links: Any, times_s: Any) -> Any:
+    def respond(block: list[Any], times_s: Any) -> Any:
         # Every link is a batch entry with one sender and one receiver.
-        links = _Clusters(*(table[:, None, None] for table in links))
+        links = _Clusters(*(table[:, None, None] for table in block))
         aod, zod, aoa, zoa = tf.unstack(links.angles, axis=-1)
         rays = tr38901.Rays(
             links.delay_s, links.power, aoa, aod, zoa, zod, tf.fill(aoa.shape, _CROSS_POLARISATION)

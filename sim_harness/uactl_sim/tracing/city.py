@@ -6,14 +6,15 @@ from itertools import pairwise
 import numpy as np
 import shapely
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from uactl.core.geo import Origin
+from uactl_sim.arrays import Reals
 from uactl_sim.tracing.streetmap import Building, Street, StreetMap
 
 SIZE_M = (1600.0, 1400.0)
 _ORIGIN = Origin(45.0, -30.0)  # in mid-Atlantic, where nobody will take it for a real place
 _BLOCK_M = (110, 230)
+_BORDER_M = 70
 _STREET_SETBACK_M, _AVENUE_SETBACK_M = 10.0, 16.0
 _LARGEST_LOT_M2 = 2600
 
@@ -45,9 +46,10 @@ def _bent_grid(rng: Generator) -> list[shapely.LineString]:
     return [shapely.LineString(side) for side in sides if rng.random() > 0.12]
 
 
-def _street_offsets(side_m: float, rng: Generator) -> NDArray[np.float64]:
+def _street_offsets(side_m: float, rng: Generator) -> Reals:
     blocks_m = rng.uniform(*_BLOCK_M, round(side_m / np.mean(_BLOCK_M)) - 1)
-    return 70 + (side_m - 140) * np.concatenate([[0], np.cumsum(blocks_m)]) / blocks_m.sum()
+    shares: Reals = np.concatenate([[0], np.cumsum(blocks_m)]) / blocks_m.sum()
+    return _BORDER_M + (side_m - 2 * _BORDER_M) * shares
 
 
 def _avenues(rng: Generator) -> list[shapely.LineString]:

@@ -1,10 +1,9 @@
 """`uactl trace`."""
 
-import json
 import shutil
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +12,7 @@ from typer import Argument, Option
 
 from uactl.core.errors import InvalidInput
 from uactl.extras import require
+from uactl_sim.commands.terminal import AsJson, check_writable, print_json, progress
 from uactl_sim.tracing.plan import Plan
 
 
@@ -49,7 +49,7 @@ def trace_command(
     ] = Plan.spot_checks,
     jobs: Annotated[int | None, Option(min=1, help="Local processes. By default one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Ray trace an OpenStreetMap extract into a scene for `uactl simulate`. Run it again to resume."""
     if (map_file is None) == (generate is None):
@@ -81,38 +81,22 @@ def trace_command(
         box = None if bbox is None else Box.parse(bbox)
         streetmap = read_osm(map_file, box, default_height_m=default_height, service_roads=service_roads)
     out = out or Path(f"{streetmap.name}.npz")
-    _check_destination(out, [path for path in (map_file, sites) if path])
-
-    pieces = out.with_name(f"{out.name}.pieces")
-    with _progress() as on_stage:
-        traced = trace(streetmap, plan, cells, on_stage, folder=pieces, jobs=jobs, scheduler=scheduler)
-    traced.scene.save(out)
-    shutil.rmtree(pieces)
-    summary = summarise(streetmap, traced)
-    print(json.dumps({"scene": str(out), **summary}) if as_json else f"{describe(summary)}\nWrote {out}")
-
-
-def _check_destination(out: Path, inputs: list[Path]) -> None:
-    """Before the work, not after it."""
-    if out.is_dir() or not out.parent.is_dir():
-        raise InvalidInput("out", f"{out} must name a file in a folder that exists")
-    if out.exists() and any(out.samefile(path) for path in inputs):
+    check_writable("out", out)
+    if out.exists() and any(out.samefile(path) for path in (map_file, sites) if path):
         raise InvalidInput("out", f"{out} is an input, and would be overwritten")
 
+    pieces = out.with_name(f"{out.name}.pieces")
+    traced = trace(streetmap, plan, cells, _announced, folder=pieces, jobs=jobs, scheduler=scheduler)
+    traced.scene.save(out)
+    shutil.rmtree(pieces, ignore_errors=True)
+    summary = summarise(streetmap, traced)
+    if as_json:
+        print_json({"scene": str(out), **summary})
+    else:
+        print(f"{describe(summary)}\nWrote {out}")
 
-@contextmanager
-def _progress() -> Iterator[Callable[[str, int], Callable[[str], None]]]:
-    """A bar for each stage on a terminal, and a line for each in a log."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
 
-    def on_stage(title: str, size: int) -> Callable[[str], None]:
-        if not console.is_terminal:
-            print(f"{title}: {size} pieces", file=sys.stderr)
-        task = bars.add_task(title, total=size)
-        return lambda name: bars.advance(task)
-
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bars:
-        yield on_stage
+def _announced(title: str, steps: int) -> AbstractContextManager[Callable[[], None]]:
+    """A line for each stage, which a log shows too, above the terminal's bar."""
+    print(f"{title}: {steps} pieces", file=sys.stderr)
+    return progress(title, steps)

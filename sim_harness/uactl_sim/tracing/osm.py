@@ -14,11 +14,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import osmium
 import shapely
-from numpy.typing import NDArray
 
 from uactl.core.config import check_number
 from uactl.core.errors import InvalidInput
 from uactl.core.geo import Origin
+from uactl_sim.arrays import Reals
 from uactl_sim.tracing import tags
 from uactl_sim.tracing.streetmap import Building, Street, StreetMap
 
@@ -29,12 +29,10 @@ _NODE_MARGIN_DEG = 0.02  # a street's next node may lie far outside the area
 _BUILDING_MARGIN_M = 100.0  # buildings just outside the area still reflect into it
 _FORMATS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2", b"\0\0": "osm.pbf"}
 
-Path2D = NDArray[np.float64]  # (vertices, 2), NaN where the file lacks a node
-
 
 class _Way(NamedTuple):
     labels: tags.Tags
-    path: Path2D
+    path: Reals  # (vertices, 2), NaN where the file lacks a node
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,8 @@ def read_osm(
 
 
 def _objects(file: osmium.io.File, kind: osmium.osm.osm_entity_bits) -> Iterator[Any]:
-    return (item for item in osmium.FileProcessor(file, kind) if item.visible)
+    items: Any = osmium.FileProcessor(file, kind)
+    return (item for item in items if item.visible)
 
 
 def _declared_box(file: osmium.io.File) -> Box | None:
@@ -139,7 +138,7 @@ def _read_nodes(file: osmium.io.File, box: Box | None) -> dict[int, tuple[float,
 
 def _read_ways(
     file: osmium.io.File, nodes: dict[int, tuple[float, float]], service_roads: bool
-) -> tuple[list[tuple[tags.Tags, list[Path2D]]], list[_Way]]:
+) -> tuple[list[tuple[tags.Tags, list[Reals]]], list[_Way]]:
     """Each building's tags with the paths that bound it, and the roads."""
     multipolygons = [
         (dict(relation.tags), {member.ref: member.role for member in relation.members if member.type == "w"})
@@ -168,7 +167,7 @@ def _read_ways(
 
 def _buildings(
     labels: tags.Tags,
-    paths: list[Path2D],
+    paths: list[Reals],
     area: shapely.Polygon,
     default_height_m: float,
     doubts: Counter[str],
@@ -189,8 +188,8 @@ def _buildings(
     return [Building(footprint, top_m, base_m if base_m < top_m else 0.0) for footprint in footprints]
 
 
-def _enclosed(paths: list[Path2D]) -> list[shapely.Polygon]:
-    """Join ways into rings, and close any that stay open. A ring inside another is a hole, whatever its role."""
+def _enclosed(paths: list[Reals]) -> list[shapely.Polygon]:
+    """Join ways into rings, and close any that stay open. A ring inside another is a hole."""
     lines = shapely.MultiLineString([path for path in paths if len(path) > 1])
     shape = shapely.Polygon()
     for ring in shapely.get_parts(shapely.line_merge(lines)):
@@ -199,7 +198,7 @@ def _enclosed(paths: list[Path2D]) -> list[shapely.Polygon]:
     return [part for part in shapely.get_parts(shape) if part.area > 1]
 
 
-def _streets(labels: tags.Tags, path: Path2D, area: shapely.Polygon, doubts: Counter[str]) -> list[Street]:
+def _streets(labels: tags.Tags, path: Reals, area: shapely.Polygon, doubts: Counter[str]) -> list[Street]:
     """A road breaks where a node is missing: a straight line over the gap might cross buildings."""
     direction = tags.direction(labels)
     runs = groupby(path[::-1] if direction < 0 else path, key=lambda vertex: not np.isnan(vertex[0]))

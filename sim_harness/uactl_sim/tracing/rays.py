@@ -7,24 +7,26 @@ from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 from scipy.spatial import KDTree
 
+from uactl_sim.arrays import Flags, Indices, Phasors, Singles
+
 _SAME_RAY_M = 0.05
 
 
 class Rays(NamedTuple):
     """One row for each ray. The fields mean what they do in a `Scene`."""
 
-    point: NDArray[np.intp]
-    gain: NDArray[np.complex64]
-    delay_s: NDArray[np.float32]
-    site_direction: NDArray[np.float32]
-    vehicle_direction: NDArray[np.float32]
+    point: Indices
+    gain: Phasors
+    delay_s: Singles
+    site_direction: Singles
+    vehicle_direction: Singles
 
     @classmethod
     def join(cls, batches: list[Self]) -> Self:
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
-    def select(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
-        return self._make(column[rows] for column in self)
+    def select(self, rows: Indices | Flags) -> Self:
+        return type(self)._make(column[rows] for column in self)
 
     def distinct(self) -> Self:
         """Walls in one plane, such as those of a terrace, each yield the same ray. Keep it once."""
@@ -38,7 +40,7 @@ class Rays(NamedTuple):
         return self.select(np.setdiff1d(np.arange(len(self.point)), twins[:, 1]))
 
     def strongest(self, points: int, slots: int) -> dict[str, NDArray[np.generic]]:
-        """Every field but `point` as a table (points, slots, ...), strongest ray first and padded with zeros."""
+        """Every field but `point` as a table (points, slots, ...), strongest first, padded with zeros."""
         ranked = self.select(np.lexsort((-np.abs(self.gain), self.point)))
         slot = np.arange(len(ranked.point)) - np.searchsorted(ranked.point, ranked.point)
         kept, slot = ranked.select(slot < slots), slot[slot < slots]

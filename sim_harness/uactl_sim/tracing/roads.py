@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from uactl.core.errors import InvalidInput
+from uactl_sim.arrays import Flags, Indices, Reals
 from uactl_sim.tracing.streetmap import Street, StreetMap
 
 MAX_ROAD_POINTS = 200_000
@@ -20,13 +21,13 @@ _WIDEST_U_TURN_M = 40.0
 
 @dataclass(frozen=True)
 class Roads:
-    points_m: NDArray[np.float64]  # (points, 2)
+    points_m: Reals  # (points, 2)
     edges: NDArray[np.int32]  # (edges, 2): from, to
-    in_tunnel: NDArray[np.bool_]  # (points,)
+    in_tunnel: Flags  # (points,)
     left_out: int = 0  # points of the area that traffic cannot both reach and leave
 
     @property
-    def neighbours(self) -> NDArray[np.intp]:
+    def neighbours(self) -> Indices:
         """How many points each one is joined to, in either direction."""
         pairs = np.unique(np.sort(self.edges, axis=1), axis=0)
         return np.bincount(pairs.ravel(), minlength=len(self.points_m))
@@ -66,7 +67,7 @@ def _between_junctions(streets: list[Street]) -> Iterator[Street]:
             yield replace(street, path_m=street.path_m[start : end + 1])
 
 
-def _spaced(path_m: NDArray[np.float64], spacing_m: float) -> NDArray[np.float64]:
+def _spaced(path_m: Reals, spacing_m: float) -> Reals:
     """Points about `spacing_m` apart. The ends stay exactly as they are, since they join the stretches."""
     along_m = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(path_m, axis=0).T))])
     stops_m = np.linspace(0, along_m[-1], max(1, round(along_m[-1] / spacing_m)) + 1)[1:-1]

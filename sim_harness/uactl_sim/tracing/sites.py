@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from uactl.core.config import Cell
 from uactl.core.errors import InvalidInput
+from uactl_sim.arrays import Reals, Singles
 from uactl_sim.tracing.roads import Roads
 from uactl_sim.tracing.streetmap import StreetMap
 
@@ -21,8 +21,8 @@ _ABOVE_ROOF_M = 3.0
 _FARTHEST_OUTSIDE_M = 2000.0
 
 
-def possible_spots(roads: Roads, count: int) -> NDArray[np.float64]:
-    """Up to `count` well spread places for a mast, (spots, 2). Junctions come first: they see several streets."""
+def possible_spots(roads: Roads, count: int) -> Reals:
+    """Up to `count` well spread places for a mast. Junctions come first: they see several streets."""
     weight = np.where(roads.neighbours > 2, _JUNCTION_PREFERENCE, 1.0) * ~roads.in_tunnel
     chosen = [int(weight.argmax())]
     gap_m = np.full(len(weight), np.inf)
@@ -35,7 +35,7 @@ def possible_spots(roads: Roads, count: int) -> NDArray[np.float64]:
     return roads.points_m[chosen] + _KERB_M
 
 
-def choose_spots(path_gain: NDArray[np.float32], count: int) -> list[int]:
+def choose_spots(path_gain: Singles, count: int) -> list[int]:
     """The rows of `path_gain`, (spots, points), that together serve the points best.
 
     Spots are added greedily, then swapped one at a time while that helps.
@@ -57,7 +57,7 @@ def choose_spots(path_gain: NDArray[np.float32], count: int) -> list[int]:
     return chosen
 
 
-def locate(cells: Sequence[Cell], streetmap: StreetMap, height_m: float) -> NDArray[np.float64]:
+def locate(cells: Sequence[Cell], streetmap: StreetMap, height_m: float) -> Reals:
     """Each cell's antenna, (sites, 3). One that would be inside a building goes on its roof."""
     area = shapely.box(0, 0, *streetmap.size_m)
     footprints = shapely.STRtree([building.footprint for building in streetmap.buildings])

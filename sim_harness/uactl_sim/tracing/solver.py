@@ -9,7 +9,8 @@ from sionna.rt.path_solvers.field_calculator import FieldCalculator
 from sionna.rt.path_solvers.image_method import ImageMethod
 from sionna.rt.path_solvers.paths_buffer import PathsBuffer
 
-from uactl_sim.tracing.beams import NO_TRIANGLE, Floats, Indices, propose
+from uactl_sim.arrays import Indices, Reals, Singles
+from uactl_sim.tracing.beams import NO_TRIANGLE, propose
 from uactl_sim.tracing.mesh import Mesh
 from uactl_sim.tracing.rays import Rays
 
@@ -29,12 +30,12 @@ class Solver:
         antenna = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
         self._scene.tx_array = self._scene.rx_array = antenna
 
-    def trace(self, site_m: Floats, points_m: Floats, samples: int) -> Rays:
+    def trace(self, site_m: Reals, points_m: Reals, samples: int) -> Rays:
         """The rays among the paths that `beams.propose` finds."""
         proposals = propose(self._mesh, self._intersect, site_m, points_m, self._bounces, samples)
         return Rays.join([self._solve(site_m, points_m, *batch) for batch in proposals]).distinct()
 
-    def trace_plainly(self, site_m: Floats, point_m: Floats, samples: int) -> Rays:
+    def trace_plainly(self, site_m: Reals, point_m: Reals, samples: int) -> Rays:
         """The rays that Sionna RT's own search finds, to one point at a time. Far slower: for spot checks."""
         self._scene.add(rt.Transmitter("site", site_m.tolist()))
         self._scene.add(rt.Receiver("vehicle", point_m.tolist()))
@@ -45,14 +46,14 @@ class Solver:
             self._scene.remove("vehicle")
         columns = (*paths.a, paths.tau, paths.theta_t, paths.phi_t, paths.theta_r, paths.phi_r)
         real, imag, *geometry = (np.array(column.array) for column in columns)
-        return self._rays(np.zeros(len(real), np.intp), real + 1j * imag, *geometry).distinct()
+        return self._rays(np.zeros(len(real), np.int64), real + 1j * imag, *geometry).distinct()
 
-    def _intersect(self, origins: Floats, directions: Floats) -> tuple[Floats, Indices]:
+    def _intersect(self, origins: Reals, directions: Reals) -> tuple[Reals, Indices]:
         hit = self._scene.mi_scene.ray_intersect_preliminary(mi.Ray3f(_points(origins), _points(directions)))
         dr.eval(hit.t, hit.prim_index)
-        return np.array(hit.t, np.float64), np.array(hit.prim_index, np.intp)
+        return np.array(hit.t, np.float64), np.array(hit.prim_index, np.int64)
 
-    def _solve(self, site_m: Floats, points_m: Floats, point: Indices, triangles: Indices) -> Rays:
+    def _solve(self, site_m: Reals, points_m: Reals, point: Indices, triangles: Indices) -> Rays:
         if not len(point):
             return self._rays(point, *np.zeros((6, 0), np.float32))
         site, vehicles = _points(site_m[None]), _points(points_m)
@@ -71,7 +72,7 @@ class Solver:
         field = paths.a[0][0]
         columns = (paths.tau, paths.theta_t, paths.phi_t, paths.theta_r, paths.phi_r)
         gain = np.array(field.real) + 1j * np.array(field.imag)
-        rays = self._rays(np.array(paths.target_indices, np.intp), gain, *map(np.array, columns))
+        rays = self._rays(np.array(paths.target_indices, np.int64), gain, *map(np.array, columns))
         # The image method is written for reflections, and sets only the far angle of a direct ray.
         direct = np.array(paths.get_interaction_type(1, True)) == rt.InteractionType.NONE
         rays.site_direction[direct] = -rays.vehicle_direction[direct]
@@ -90,7 +91,7 @@ class Solver:
             _fill(table.array, corners_m[..., axis])
         return paths
 
-    def _rays(self, point: Indices, field: NDArray[np.generic], *geometry: NDArray[np.float32]) -> Rays:
+    def _rays(self, point: Indices, field: NDArray[np.generic], *geometry: Singles) -> Rays:
         delay_s, site_zenith, site_azimuth, vehicle_zenith, vehicle_azimuth = geometry
         gain = field * np.exp(-2j * np.pi * self._carrier_hz * delay_s.astype(np.float64))
         directions = _direction(site_zenith, site_azimuth), _direction(vehicle_zenith, vehicle_azimuth)
@@ -119,7 +120,7 @@ def _points(rows: NDArray[np.floating]) -> mi.Point3f:
     return points
 
 
-def _direction(zenith: NDArray[np.float32], azimuth: NDArray[np.float32]) -> NDArray[np.float32]:
+def _direction(zenith: Singles, azimuth: Singles) -> Singles:
     return np.column_stack(
         [np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)]
     )

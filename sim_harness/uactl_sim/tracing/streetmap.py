@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
 from shapely import Polygon
 
 from uactl.core.geo import Origin
+from uactl_sim.arrays import Reals
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Building:
 class Street:
     """Streets join where they share a vertex, so a bridge does not join the road below it."""
 
-    path_m: NDArray[np.float64]  # (vertices, 2)
+    path_m: Reals  # (vertices, 2)
     one_way: bool = False
     tunnel: bool = False
 

@@ -43,10 +43,11 @@ def describe(summary: dict[str, Any]) -> str:
     width_m, height_m = summary["size_m"]
     coverage, failed = summary["coverage"], summary["spot_checks_failed"]
     lines = [
-        f"{summary['name']!r}: {width_m:,.0f} x {height_m:,.0f} m, {summary['buildings']:,} buildings, "
-        f"{summary['road_points']:,} road points ({summary['tunnel_points']:,} in tunnels)",
+        f"{summary['name']!r}: {width_m:,.0f} x {height_m:,.0f} m",
+        f"  buildings and parts of buildings: {summary['buildings']}",
+        f"  road points: {summary['road_points']}, of which in tunnels: {summary['tunnel_points']}",
         *(f"  {remark}" for remark in summary["remarks"]),
-        f"  road points left out, since traffic cannot both reach and leave them: {summary['unreachable_points']}",
+        f"  road points left out, with no route both there and back: {summary['unreachable_points']}",
         *(
             f"{name!r:>12} at {site['lat']:.6f}, {site['lon']:.6f}, {site['height_m']:.0f} m up, "
             f"covers {site['coverage']:.0%}"

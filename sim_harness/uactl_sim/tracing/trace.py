@@ -1,6 +1,7 @@
 """Trace a street map in three stages: place the sites, trace each of them, and spot-check the result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +11,10 @@ from numpy.typing import NDArray
 
 from uactl.core.config import Cell, check_whole
 from uactl.core.errors import InvalidInput
+from uactl_sim.arrays import Reals, Singles
 from uactl_sim.pieces import Result, run_pieces
 from uactl_sim.scene import MAX_SCENE_BYTES, Scene
 from uactl_sim.tracing import sites, work
-from uactl_sim.tracing.beams import Floats
 from uactl_sim.tracing.mesh import build_mesh
 from uactl_sim.tracing.plan import MAX_SITES, Plan
 from uactl_sim.tracing.roads import Roads, lay_roads
@@ -24,7 +25,7 @@ _SURVEY_POINTS = 800
 _SURVEY_SAMPLES = 20_000
 _BYTES_PER_RAY = 36
 
-OnStage = Callable[[str, int], Callable[[str], None]]  # a stage's title and size -> what to call per piece
+Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]  # title, steps -> step done
 RunStage = Callable[
     [str, Callable[[work.Job, Any], Mapping[str, Any]], work.Job, Sequence[Any]], list[Result]
 ]
@@ -34,21 +35,22 @@ RunStage = Callable[
 class Traced:
     scene: Scene
     roads: Roads
-    shortfall_db: Floats  # for each spot check, how much more power Sionna RT's own search found
+    shortfall_db: Reals  # for each spot check, how much more power Sionna RT's own search found
 
 
 def trace(
     streetmap: StreetMap,
     plan: Plan,
     cells: Sequence[Cell] | None = None,
-    on_stage: OnStage = lambda title, size: lambda name: None,
+    progress: Progress = lambda title, steps: nullcontext(lambda: None),
     **where: Any,
 ) -> Traced:
-    """Without `cells`, sites are placed for coverage. `where` is `run_pieces`'s folder, jobs and scheduler."""
+    """Without `cells`, sites are placed for coverage. `where` goes to `run_pieces`."""
 
     def run(title: str, task: Any, job: work.Job, pieces: Sequence[Any]) -> list[Result]:
         named = {f"{title} {number}": piece for number, piece in enumerate(pieces)}
-        return list(run_pieces(task, job, named, on_done=on_stage(title, len(named)), **where).values())
+        with progress(title, len(named)) as advance:
+            return list(run_pieces(task, job, named, on_done=lambda _: advance(), **where).values())
 
     roads = lay_roads(streetmap, plan.spacing_m)
     points_m = np.column_stack([roads.points_m, np.full(len(roads.points_m), plan.vehicle_height_m)])
@@ -99,7 +101,7 @@ def _place_sites(run: RunStage, job: work.Job, roads: Roads, plan: Plan) -> list
     return [Cell(f"site-{number}", x_m, y_m) for number, (x_m, y_m) in enumerate(places_m, start=1)]
 
 
-def _outlines(streetmap: StreetMap) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+def _outlines(streetmap: StreetMap) -> tuple[Singles, NDArray[np.int32]]:
     """The ground plan for drawing, in which buildings that touch become one."""
     built = shapely.union_all([building.footprint for building in streetmap.buildings]).simplify(0.5)
     rings = [shapely.get_coordinates(part.exterior)[:-1] for part in shapely.get_parts(built)]
@@ -107,8 +109,8 @@ def _outlines(streetmap: StreetMap) -> tuple[NDArray[np.float32], NDArray[np.int
     return corners_m, np.array([len(ring) for ring in rings], np.int32)
 
 
-def _spot_check(run: RunStage, job: work.Job, scene: Scene, roads: Roads, count: int) -> Floats:
-    """Trace some links again, alone. They have a ray or are next to one that has: a lost ray would be there."""
+def _spot_check(run: RunStage, job: work.Job, scene: Scene, roads: Roads, count: int) -> Reals:
+    """Trace some links again, alone. Each has a ray or is next to one that has, as a lost ray would be."""
     stored = scene.path_gain
     near_a_ray = stored > 0
     np.logical_or.at(near_a_ray, scene.edges[:, 0], stored[scene.edges[:, 1]] > 0)
@@ -116,5 +118,5 @@ def _spot_check(run: RunStage, job: work.Job, scene: Scene, roads: Roads, count:
     pieces = [(scene.sites_m[site], point) for point, site in links.tolist()]
     found = np.array([check["path_gain"] for check in run("spot checks", work.recheck_link, job, pieces)])
     floor = 10 ** ((sites.USABLE_DB - 20) / 10)
-    shortfall_db: Floats = 10 * np.log10((found + floor) / (stored[tuple(links.T)] + floor))
+    shortfall_db: Reals = 10 * np.log10((found + floor) / (stored[tuple(links.T)] + floor))
     return shortfall_db

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uactl_sim.arrays import Reals
 from uactl_sim.sionna_import import import_sionna
-from uactl_sim.tracing.beams import Floats
 from uactl_sim.tracing.mesh import Mesh
 
 if TYPE_CHECKING:
@@ -22,25 +22,25 @@ class Job:
     """What the pieces of one stage share."""
 
     mesh: Mesh
-    points_m: Floats
+    points_m: Reals
     carrier_hz: float
     bounces: int
     rays: int
     samples: int
 
 
-def trace_site(job: Job, site_m: Floats) -> dict[str, Any]:
+def trace_site(job: Job, site_m: Reals) -> dict[str, Any]:
     """One site's column of each of a scene's ray tables."""
     with _ONE_AT_A_TIME:
         rays = _solver(job).trace(site_m, job.points_m, job.samples)
     return rays.strongest(len(job.points_m), job.rays)
 
 
-def survey_spot(job: Job, site_m: Floats) -> dict[str, Any]:
+def survey_spot(job: Job, site_m: Reals) -> dict[str, Any]:
     return {"path_gain": _path_gain(trace_site(job, site_m))}
 
 
-def recheck_link(job: Job, link: tuple[Floats, int]) -> dict[str, Any]:
+def recheck_link(job: Job, link: tuple[Reals, int]) -> dict[str, Any]:
     """The power that Sionna RT's own search finds between one site and one road point."""
     site_m, point = link
     with _ONE_AT_A_TIME:
