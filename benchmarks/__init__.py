@@ -1,0 +1,1 @@
+"""Speed and memory, each beside its target. `make bench` runs them all; see docs/performance.md."""

@@ -1,0 +1,65 @@
+"""One vehicle's period, singly and in batches, beside Vowpal Wabbit, MABWiser and river.
+
+python -m benchmarks.latency [--calls N] [--quick] [--plot docs/latency.svg]
+"""
+
+import sys
+
+from benchmarks import peers
+from benchmarks.verdicts import Verdict, conclude, options
+from uactl import Config
+from uactl.bench.tables import latency_table
+from uactl.bench.timing import BatchCalls, Latency, OneByOne, SingleCalls, race
+from uactl.bench.traffic import PAPER_VEHICLES, paper_cells
+
+BATCH = 1000
+BATCH_TARGETS = {"pooled": 1 / 30, "sd-cc-ucb": 1 / 10}
+RIVAL, FLOOR = "Vowpal Wabbit", "empty loop"
+OTHER_PEERS = {
+    "Vowpal Wabbit, from text": peers.VowpalWabbitText,
+    "Vowpal Wabbit, private bindings": peers.VowpalWabbitBindings,
+    "MABWiser, no context": peers.Mabwiser,
+    "river, no context": peers.River,
+}
+
+
+def batched(policy):
+    return f"{policy}, batches of {BATCH:,}"
+
+
+def judge(policy, found):
+    ours, rival = found[policy], found[RIVAL]
+    yield Verdict(f"{policy}: p50 over {RIVAL}'s", ours.p50_us / rival.p50_us, 0.5)
+    yield Verdict(f"{policy}: p99 over {RIVAL}'s", ours.p99_us / rival.p99_us, 0.5)
+    tail_us = ours.p99_9_us - found[FLOOR].p99_9_us
+    yield Verdict(f"{policy}: p99.9 less the {FLOOR}'s, over p50", tail_us / ours.p50_us, 5)
+    if policy in BATCH_TARGETS:
+        share = found[batched(policy)].p50_us / rival.p50_us
+        yield Verdict(f"{batched(policy)}: p50 over {RIVAL}'s", share, BATCH_TARGETS[policy])
+
+
+def main() -> int:
+    parser = options(__doc__, calls=200_000)
+    parser.add_argument("--quick", action="store_true", help=f"no peer but {RIVAL}")
+    parser.add_argument("--plot", metavar="FILE", help="draw the single calls: .svg or .png")
+    args = parser.parse_args()
+
+    configs = {policy: Config(paper_cells(), policy=policy) for policy in args.policy}
+    others = {RIVAL: peers.VowpalWabbit, **({} if args.quick else OTHER_PEERS), FLOOR: OneByOne}
+    contenders = {
+        **{policy: SingleCalls(config, PAPER_VEHICLES) for policy, config in configs.items()},
+        **{batched(policy): BatchCalls(config, BATCH, BATCH) for policy, config in configs.items()},
+        **{name: kind(Config(paper_cells()), PAPER_VEHICLES) for name, kind in others.items()},
+    }
+    times_us = race(contenders, args.calls, args.clock)
+    found = {name: Latency.of(times) for name, times in times_us.items()}
+    print(latency_table(f"Microseconds per vehicle, {args.calls:,} periods", found), end="\n\n")
+    if args.plot:
+        from benchmarks.plot import draw
+
+        draw({name: times_us[name] for name in (*configs, *others)}, args.plot)
+    return conclude([verdict for policy in configs for verdict in judge(policy, found)])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

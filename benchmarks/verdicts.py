@@ -1,0 +1,45 @@
+"""What the core's benchmarks share: their options, and a figure printed beside its target."""
+
+import argparse
+import time
+from typing import NamedTuple
+
+from uactl.bench.tables import markdown
+
+POLICIES = ("pooled", "sd-cc-ucb")
+
+
+class Verdict(NamedTuple):
+    what: str
+    measured: float
+    at_most: float
+    unit: str = "x"
+
+    @property
+    def met(self) -> bool:
+        return self.measured <= self.at_most
+
+
+def conclude(verdicts: list[Verdict]) -> int:
+    """Print the verdicts. Return an exit status: 1 if any target was missed."""
+    rows = [
+        (v.what, f"{v.measured:.3g}{v.unit}", f"{v.at_most:.3g}{v.unit}", "met" if v.met else "MISSED")
+        for v in verdicts
+    ]
+    print(markdown(("Target", "measured", "at most", ""), rows), end="\n\n")
+    return int(not all(verdict.met for verdict in verdicts))
+
+
+def options(description: str, calls: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--calls", type=int, default=calls, help=f"vehicle-periods each (default {calls:,})")
+    parser.add_argument("--policy", type=lambda text: text.split(","), default=POLICIES, metavar="A,B")
+    parser.add_argument(
+        "--cpu-time",
+        dest="clock",
+        action="store_const",
+        const=time.thread_time_ns,
+        default=time.perf_counter_ns,
+        help="leave out time lost to other processes, for tuning on a busy machine",
+    )
+    return parser

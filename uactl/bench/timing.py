@@ -1,0 +1,152 @@
+"""Time several contenders on the same traffic, taking turns, so that a change of weather hits them all."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from time import perf_counter_ns
+from typing import Self
+
+import numpy as np
+
+from uactl.bench.traffic import Floats, Period, Town
+from uactl.controller import Controller
+from uactl.core.config import Config
+from uactl.core.messages import Context
+
+Clock = Callable[[], int]  # in nanoseconds
+
+_TURN = 2000  # vehicle-periods in one contender's turn
+
+
+@dataclass(frozen=True)
+class Latency:
+    """Microseconds."""
+
+    p50_us: float
+    p99_us: float
+    p99_9_us: float
+    max_us: float
+    first_us: float
+
+    @classmethod
+    def of(cls, times_us: Floats) -> Self:
+        p50, p99, p99_9, longest = np.percentile(times_us, (50, 99, 99.9, 100)).tolist()
+        return cls(p50, p99, p99_9, longest, float(times_us[0]))
+
+
+class Contender(ABC):
+    """Something that decides and learns, on the traffic of one town."""
+
+    def __init__(self, config: Config, vehicles: int, seed: int = 0) -> None:
+        self.town = Town(config, seed)
+        self.columns = {cell.id: column for column, cell in enumerate(config.cells)}
+        self._periods, self._vehicles = self.town.periods(vehicles), vehicles
+
+    def run(self, vehicle_periods: int, clock: Clock) -> Iterator[float]:
+        """Drive on for about this long. Yield nanoseconds per vehicle for each thing timed."""
+        # The traffic is made first, so that its making does not come between two timings.
+        return self.time(list(islice(self._periods, max(vehicle_periods // self._vehicles, 1))), clock)
+
+    @abstractmethod
+    def time(self, periods: Sequence[Period], clock: Clock) -> Iterator[float]: ...
+
+
+class OneByOne(Contender):
+    """Times `play` for each vehicle. This one plays nothing, which gives the machine's noise floor."""
+
+    def play(
+        self, vehicle: str, time_s: float, x: float, y: float, speed: float, heading: float, rates: Floats
+    ) -> None:
+        """Take one vehicle from plain numbers to a decision, and learn from the cell's entry in `rates`."""
+
+    def leave(self, vehicle: str) -> None:
+        pass
+
+    def time(self, periods: Sequence[Period], clock: Clock) -> Iterator[float]:
+        play = self.play
+        for period, visits in [(period, self._visits(period)) for period in periods]:
+            for vehicle in period.left:
+                self.leave(vehicle)
+            time_s = period.time_s
+            for vehicle, x, y, speed, heading, rates in zip(*visits, strict=True):
+                start = clock()
+                play(vehicle, time_s, x, y, speed, heading, rates)
+                yield clock() - start
+
+    def _visits(self, period: Period) -> tuple[list, ...]:  # type: ignore[type-arg]
+        x_m, y_m = period.x_m[:, np.newaxis], period.y_m[:, np.newaxis]
+        rates_bps = self.town.rates_bps(x_m, y_m, np.arange(len(self.columns)))
+        columns = (period.x_m, period.y_m, period.speed_mps, period.heading_deg)
+        return period.vehicles, *(column.tolist() for column in columns), [row.data for row in rates_bps]
+
+
+class SingleCalls(OneByOne):
+    """The four verbs, and building their `Context`."""
+
+    def __init__(self, config: Config, vehicles: int, seed: int = 0) -> None:
+        super().__init__(config, vehicles, seed)
+        self.controller = Controller(config)
+
+    def play(
+        self, vehicle: str, time_s: float, x: float, y: float, speed: float, heading: float, rates: Floats
+    ) -> None:
+        controller, columns = self.controller, self.columns
+        estimate = controller.estimate(vehicle, Context(time_s, x, y, speed, heading))
+        ticket, probe = estimate.ticket, estimate.probe_cell
+        controller.update(ticket, probe, rates[columns[probe]])
+        cell = controller.associate(ticket).cell
+        controller.report(ticket, cell, rates[columns[cell]])
+
+    def leave(self, vehicle: str) -> None:
+        self.controller.leave(vehicle)
+
+
+class BatchCalls(Contender):
+    """The four batch verbs. Looking up the rates between them is the network's time, and is left out."""
+
+    def __init__(self, config: Config, vehicles: int, rows: int, seed: int = 0) -> None:
+        super().__init__(config, vehicles, seed)
+        self.controller, self._rows = Controller(config), rows
+
+    def time(self, periods: Sequence[Period], clock: Clock) -> Iterator[float]:
+        for period in periods:
+            for vehicle in period.left:
+                self.controller.leave(vehicle)
+            for first in range(0, len(period.vehicles), self._rows):
+                yield self._time_batch(period, slice(first, first + self._rows), clock)
+
+    def _time_batch(self, period: Period, rows: slice, clock: Clock) -> float:
+        controller, vehicles = self.controller, period.vehicles[rows]
+        x_m, y_m = period.x_m[rows], period.y_m[rows]
+        speed_mps, heading_deg = period.speed_mps[rows], period.heading_deg[rows]
+
+        def measure(cells: Sequence[str]) -> Floats:
+            return self.town.rates_bps(x_m, y_m, np.array([self.columns[cell] for cell in cells]))
+
+        start = clock()
+        estimates = controller.estimate_batch(
+            vehicles, time_s=period.time_s, x_m=x_m, y_m=y_m, speed_mps=speed_mps, heading_deg=heading_deg
+        )
+        spent = clock() - start
+        rates_bps = measure(estimates.probe_cells)
+        start = clock()
+        controller.update_batch(estimates.tickets, estimates.probe_cells, rates_bps)
+        cells = controller.associate_batch(estimates.tickets).cells
+        spent += clock() - start
+        rates_bps = measure(cells)
+        start = clock()
+        controller.report_batch(estimates.tickets, cells, rates_bps)
+        return (spent + clock() - start) / len(vehicles)
+
+
+def race(
+    contenders: Mapping[str, Contender], vehicle_periods: int, clock: Clock = perf_counter_ns
+) -> dict[str, Floats]:
+    """Each contender's times in microseconds, from its first call on. The garbage collector stays on."""
+    turns: dict[str, list[Floats]] = {name: [] for name in contenders}
+    for done in range(0, vehicle_periods, _TURN):
+        for name, contender in contenders.items():
+            times = contender.run(min(_TURN, vehicle_periods - done), clock)
+            turns[name].append(np.fromiter(times, np.float64))
+    return {name: np.concatenate(times) / 1000 for name, times in turns.items()}
