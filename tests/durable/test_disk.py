@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.durable.traffic import crash_copy, drive, segments, small_config, wait_until
+from tests.durable.traffic import crash_copy, drive, segments, small_config
+from tests.service.town import eventually
 from uactl import Context, Outcome, StateError
 from uactl.durable import DurableController, read_state, store
 
@@ -54,8 +55,8 @@ def test_the_problem_is_logged_and_clears_without_a_call(folder, caplog):
         with files_limited_to(10):
             with pytest.raises(StateError):
                 controller.leave("car")
-            wait_until(lambda: "File too large" in caplog.text)
-        wait_until(lambda: controller.problem is None)
+            eventually(lambda: "File too large" in caplog.text)
+        eventually(lambda: controller.problem is None)
 
 
 @pytest.mark.parametrize("limit", [10, 1000])
@@ -102,9 +103,9 @@ def test_the_journal_is_compacted_without_copying_the_live_controller(folder, mo
         with monkeypatch.context() as patch:
             patch.delattr(type(controller._inner), "snapshot")
             drive(controller, 100)
-            wait_until(lambda: len(segments(folder)) > 1)
+            eventually(lambda: len(segments(folder)) > 1)
             drive(controller, 10, start_s=20)
-            wait_until(lambda: read_state(folder) and not first_segment.exists())
+            eventually(lambda: read_state(folder) and not first_segment.exists())
         assert sum(path.stat().st_size for path in segments(folder)) < 20_000
         crashed = crash_copy(controller, folder)
     with DurableController(crashed) as reopened:
@@ -118,7 +119,7 @@ def test_a_checkpoint_that_does_not_fit_is_reported_and_calls_go_on(folder, monk
         old = (folder / "checkpoint").read_bytes()
         with files_limited_to(len(old)):
             drive(controller, 4)
-            wait_until(lambda: "cannot compact" in caplog.text and not list(folder.glob(".*")))
+            eventually(lambda: "cannot compact" in caplog.text and not list(folder.glob(".*")))
             drive(controller, 1, start_s=1)
         assert "File too large" in caplog.text
         assert (folder / "checkpoint").read_bytes() == old

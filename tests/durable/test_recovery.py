@@ -4,7 +4,8 @@ from zlib import crc32
 
 import pytest
 
-from tests.durable.traffic import contents, crash_copy, drive, segments, small_config, wait_until
+from tests.durable.traffic import contents, crash_copy, drive, segments, small_config
+from tests.service.town import eventually
 from uactl import StateError
 from uactl.durable import DurableController, read_state
 from uactl.durable.frames import SEGMENT_HEADER, intact_frames
@@ -174,4 +175,4 @@ def test_calls_are_synced_in_the_background(tmp_path):
             frames = list(intact_frames(journal.read_bytes(), 0))
             return frames[-1].synced >= max(frame.end for frame in frames if frame.payload)
 
-        wait_until(all_calls_are_vouched_for)
+        eventually(all_calls_are_vouched_for)

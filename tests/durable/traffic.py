@@ -2,7 +2,6 @@
 
 import random
 import shutil
-import time
 
 from uactl import Cell, Config, Context
 
@@ -40,10 +39,3 @@ def contents(folder):
 
 def segments(folder):
     return sorted(folder.glob("journal-*"))
-
-
-def wait_until(condition, timeout_s=120):
-    deadline = time.monotonic() + timeout_s
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)

@@ -5,6 +5,7 @@ first byte. A segment is a header and then frames. A frame counts whole or not a
 
     "uaJF" | CRC-32 | payload size | the position up to which the journal was on disk by then | payload
 
+The payload is the calls, each a MessagePack list of the method's name, arguments and keywords.
 The CRC starts from the frame's own position, so a frame is intact only where it was written.
 """
 

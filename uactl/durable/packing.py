@@ -3,8 +3,10 @@
 What MessagePack lacks becomes a table with one key, which starts with NUL so that it is never an id.
 """
 
-from collections.abc import Iterable
+import io
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any, SupportsIndex
 
 import msgpack
@@ -15,6 +17,7 @@ from uactl.core.messages import Context, Samples
 
 _ARRAY, _CONTEXT = "\0array", "\0Context"
 _BY_FIELD_NAME = {"\0Cell": Cell, "\0Samples": Samples}
+_context_fields = attrgetter(*(field.name for field in fields(Context)))
 
 
 def packer() -> Any:
@@ -35,10 +38,14 @@ def unpack(data: bytes | memoryview) -> Any:
         raise ValueError(str(error)) from error
 
 
+def unpack_each(data: bytes | memoryview) -> Iterator[Any]:
+    """The values that were packed one after another."""
+    return iter(msgpack.Unpacker(io.BytesIO(data), object_hook=_rebuild, max_buffer_size=len(data) + 1))
+
+
 def _flatten(value: Any) -> object:
     if isinstance(value, Context):  # first, and without names, since every period has one
-        place = value.x_m, value.y_m, value.speed_mps, value.heading_deg, value.lat, value.lon
-        return {_CONTEXT: (value.time_s, *place)}
+        return {_CONTEXT: _context_fields(value)}
     if isinstance(value, np.generic) and not isinstance(value, np.floating):
         return value.item()
     if hasattr(value, "__array__") and not isinstance(value, np.generic):

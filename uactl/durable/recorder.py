@@ -5,8 +5,8 @@ is with the operating system. If the write fails, the frame waits in memory and 
 until it is through, so nothing is ever acknowledged on top of something that the journal lacks.
 """
 
-import threading
 from collections.abc import Callable
+from threading import RLock, get_ident
 from typing import Any, TypeVar
 
 from uactl.core.errors import InvalidInput, StateError
@@ -24,44 +24,49 @@ class Recorder:
     ) -> None:
         self._journal, self._save_checkpoint = journal, save_checkpoint
         self._sync_each, self._name = sync_each, name
-        self._packer = packer()
+        self._pack = packer().pack
         self._calls: list[bytes] = []
         self._depth = 0
         self._interrupted = False
         self._closed = False
-        self.lock = threading.RLock()
+        self._lock = RLock()
+        self._holder: int | None = None
         self.problem: str | None = None
 
     def call(self, verb: str, method: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
-        with self:
-            try:
-                result = method(*arguments, **keywords)
-                self._calls.append(self._packer.pack((verb, arguments, keywords)))
-            except (InvalidInput, StateError):
-                raise
-            except BaseException:
-                # Ctrl-C, or a fault in a user's policy. No replay could repeat a call that is half made.
-                self._interrupted = True
-                raise
-            return result
+        if self._holder != get_ident():
+            with self:
+                return self.call(verb, method, *arguments, **keywords)
+        try:
+            result = method(*arguments, **keywords)
+            self._calls.append(self._pack((verb, arguments, keywords)))
+        except (InvalidInput, StateError):
+            raise
+        except BaseException:
+            # Ctrl-C, or a fault in a user's policy. No replay could repeat a call that is half made.
+            self._interrupted = True
+            raise
+        return result
 
     def __enter__(self) -> None:
-        self.lock.acquire()
+        self._lock.acquire()
         if (self.problem or self._closed) and not self._depth:
             try:
                 self._commit()
             except BaseException:
-                self.lock.release()
+                self._lock.release()
                 raise
         self._depth += 1
+        self._holder = get_ident()
 
     def __exit__(self, *_: object) -> None:
         self._depth -= 1
         try:
             if not self._depth:
+                self._holder = None
                 self._commit()
         finally:
-            self.lock.release()
+            self._lock.release()
 
     def refuse(self, error: OSError) -> StateError:
         """Refuse calls until the journal can be written again."""
@@ -69,7 +74,7 @@ class Recorder:
         return StateError(self.problem)
 
     def close(self) -> None:
-        with self.lock:
+        with self._lock:
             self._closed = True
 
     def _commit(self) -> None:
@@ -81,7 +86,7 @@ class Recorder:
                 self._save_checkpoint()
                 self._interrupted = False
             elif calls:
-                self._journal.append(self._packer.pack_array_header(len(calls)) + b"".join(calls))
+                self._journal.append(b"".join(calls))
             else:
                 self._journal.flush()
             if self._sync_each:

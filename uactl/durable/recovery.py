@@ -29,7 +29,7 @@ from uactl.durable.frames import (
     segment_path,
     segment_starts,
 )
-from uactl.durable.packing import unpack
+from uactl.durable.packing import unpack_each
 
 _SECTOR_BYTES = 512
 _JOURNALED = {
@@ -84,7 +84,7 @@ def _open_files(folder: Path, stack: ExitStack) -> tuple[Checkpoint, dict[int, B
 
 
 def _replay(state: State, payload: memoryview) -> None:
-    for verb, arguments, keywords in unpack(payload) if payload else ():
+    for verb, arguments, keywords in unpack_each(payload):
         if verb == "remember":
             state.notes.update([arguments])
         elif verb in _JOURNALED:

@@ -45,7 +45,6 @@ class Ledger:
 
     runs: dict[str, int]
     sent: int
-    wants_map: bool
     known: dict[str, int] = field(default_factory=dict)
     sequence: int = 0
     fingerprint: int | None = None

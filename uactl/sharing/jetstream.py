@@ -24,7 +24,6 @@ from uactl.sharing.errors import Refused
 
 _CONNECT_TIMEOUT_S = 2
 _REQUEST_TIMEOUT_S = 5.0
-_DOWNLOAD_TIMEOUT_S = 600.0
 _CONSUMER_IDLE_S = 60.0  # the broker drops a consumer that is unused for so long
 _FETCH_MESSAGES = 64
 _CHECKPOINT = "checkpoint"
@@ -153,8 +152,18 @@ class Group:
             return None
 
     async def download(self) -> bytes:
-        buffer = io.BytesIO()
-        await asyncio.wait_for(self._objects.get(_CHECKPOINT, buffer), _DOWNLOAD_TIMEOUT_S)
+        """Give up when it stops growing: a newer checkpoint may have taken its chunks away."""
+        buffer, size = io.BytesIO(), -1
+        download = asyncio.create_task(self._objects.get(_CHECKPOINT, buffer))
+        try:
+            while not download.done():
+                if buffer.tell() == size:
+                    raise TimeoutError
+                size = buffer.tell()
+                await asyncio.wait([download], timeout=_REQUEST_TIMEOUT_S)
+            download.result()
+        finally:
+            download.cancel()
         return zlib.decompress(buffer.getvalue())
 
     async def upload(self, checkpoint: bytes, sequence: int) -> None:

@@ -129,6 +129,8 @@ class Sharing:
                     ConnectionError("connection lost") if session.cancelled() else session.exception()
                 )
                 await asyncio.wait([stop], timeout=pause_s)
+            else:
+                await _cancel(session)
         self._connected = False
 
     async def _share(self) -> None:
@@ -164,3 +166,11 @@ class Sharing:
     def _describe(self, failure: BaseException) -> str:
         cause = "no answer in time" if isinstance(failure, TimeoutError) else str(failure) or repr(failure)
         return f"cannot share through {self._broker}: {cause}"
+
+
+async def _cancel(task: asyncio.Task[None]) -> None:
+    while not task.done():  # Python 3.11's wait_for, which nats-py uses, can swallow a cancellation
+        task.cancel()
+        await asyncio.wait([task], timeout=1)
+    if not task.cancelled():
+        task.exception()

@@ -29,9 +29,9 @@ class Session:
 
     async def exchange(self) -> None:
         await self._send()
-        if self._ledger.wants_map:
+        if self._site.wants_map:
             await self._adopt_past(-1)
-            self._ledger.wants_map = False
+            self._site.wants_map = False
         info = await self._group.info()
         await self._receive(info.state.first_seq, info.state.last_seq)
         await self._offer_checkpoint(info)

@@ -38,6 +38,7 @@ class Site:
     def __init__(self, controller: Controller | DurableController) -> None:
         self.controller = controller
         self.counts = Counter[str]()
+        self.wants_map = not any(controller.status().samples.values())
         stored = controller.recall(_NOTE) if isinstance(controller, DurableController) else None
         taken = _samples_taken(controller)
         with self.booking():
@@ -45,7 +46,7 @@ class Site:
                 self.ledger = decode(Ledger, stored)
                 self.ledger.known |= _current_run(self.ledger, taken)
             else:
-                self.ledger = Ledger({}, taken, wants_map=not any(controller.status().samples.values()))
+                self.ledger = Ledger({}, taken)
             self._begin_run(taken)
 
     @contextmanager
@@ -115,7 +116,6 @@ class Site:
         with self.booking():
             self._begin_run(self.controller.adopt_map(snapshot))
             ours.known, ours.sequence, ours.fingerprint = known, theirs.sequence, theirs.fingerprint
-            ours.wants_map = False
 
     def _begin_run(self, start: int) -> None:
         earlier = {run: first for run, first in self.ledger.runs.items() if first < start}
