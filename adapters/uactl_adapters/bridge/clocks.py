@@ -1,0 +1,31 @@
+"""A sender's timestamps on our own clock, however far the two are apart."""
+
+from collections import deque
+
+_MEMORY_S = 16
+_REORDERING_S = 2.0
+
+
+class Clock:
+    """Takes the frame that came soonest after its timestamp, of late, to have come at once.
+
+    So a frame that sat in a buffer keeps its true age, and one that repeats an old timestamp grows old.
+    A clock that leaps forward is followed at once, and one that leaps back starts afresh.
+    """
+
+    def __init__(self) -> None:
+        self._least_delays: deque[tuple[int, float]] = deque(maxlen=_MEMORY_S)  # one for each second
+        self._latest_s = float("-inf")
+
+    def local(self, stamp_s: float | None, arrival_s: float) -> float:
+        if stamp_s is None:
+            return arrival_s
+        if stamp_s < self._latest_s - _REORDERING_S:
+            self._least_delays.clear()
+        if stamp_s > self._latest_s or not self._least_delays:
+            self._latest_s = stamp_s
+            second, delay_s = int(arrival_s), arrival_s - stamp_s
+            if self._least_delays and self._least_delays[-1][0] == second:
+                delay_s = min(delay_s, self._least_delays.pop()[1])
+            self._least_delays.append((second, delay_s))
+        return stamp_s + min(delay_s for _, delay_s in self._least_delays)

@@ -1,0 +1,144 @@
+"""A live bridge: its controller, its threads and its clock."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from uactl.core.config import Config, from_table
+from uactl.core.verbs import Verbs
+from uactl_adapters.actuators.base import Shadow
+from uactl_adapters.bridge import pace
+from uactl_adapters.bridge.advisor import Advisor, ControllerAdvisor
+from uactl_adapters.bridge.config import BridgeConfig, Plan
+from uactl_adapters.bridge.core import Bridge
+from uactl_adapters.bridge.messages import Input, Notice, Output, Tick
+from uactl_adapters.bridge.recording import Recorder
+from uactl_adapters.bridge.workers import Commander, Inbox, Reader
+from uactl_adapters.model import Handover
+
+_TICKS_PER_PERIOD = 10
+_LONGEST_TICK_S = 0.1
+_SERVER_TIMEOUT_S = 2.0
+_PACE_TIMEOUT_S = 2.0
+
+
+class Runner:
+    """Use as a context manager, and iterate for the outputs of each tick until `stop` is set."""
+
+    def __init__(self, config: BridgeConfig, stop: threading.Event, *, record: Path | None = None) -> None:
+        self._config, self._stop, self._record = config, stop, record
+        self._epoch_s = time.time() - time.monotonic()  # The wall clock may be stepped; ours never is.
+        self._inbox = Inbox(lambda: self._epoch_s + time.monotonic())
+        self._readers = [Reader(feed, self._inbox, stop) for feed in config.feeds]
+        self._commander = Commander(config.actuator, self._inbox, stop)
+        self._recorder: Recorder | None = None
+        self._resources = ExitStack()
+
+    def open(self, waiting: Callable[[str], None] = lambda reason: None) -> Self:
+        """Reach the controller, calling `waiting` once if its server is not up yet, and start the threads."""
+        with ExitStack() as stack:
+            config = self._config
+            controller, settings, state = self._serve(stack, waiting) if config.server else self._embed(stack)
+            feeds, commanding = [it.name for it in self._readers], not isinstance(config.actuator, Shadow)
+            plan = Plan(settings, config.cells, feeds, config.vehicles, config.rules, commanding)
+            advisor: Advisor = ControllerAdvisor(controller)
+            if self._record:
+                file = self._record.open("x", encoding="utf-8")
+                stack.callback(_close_quietly, file)
+                self._recorder = Recorder(file, plan, state)
+                advisor = self._recorder.advised_by(advisor) if state is None else advisor
+            self._bridge, self._period_s = Bridge(plan, advisor), settings.period_s
+            for thread in (*self._readers, self._commander):
+                thread.start()
+            self._resources = stack.pop_all()
+        return self
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        with self._resources:
+            self._commander.close()
+            for reader in self._readers:
+                reader.join()
+
+    def __iter__(self) -> Iterator[list[Output]]:
+        for inputs in self._paced(self._config.pace) if self._config.pace else self._in_real_time():
+            outputs = [output for item in inputs for output in self._take(item)]
+            if self._recorder and self._recorder.problem:
+                outputs.append(Notice(inputs[-1].time_s, "recording", self._recorder.problem))
+                self._recorder = None
+            yield outputs
+
+    def status(self) -> dict[str, Any]:
+        return self._bridge.status()
+
+    def _take(self, item: Input) -> list[Output]:
+        outputs = self._bridge.take(item)
+        if self._recorder:
+            self._recorder.write(item, outputs)
+        for output in outputs:
+            if isinstance(output, Handover):
+                self._commander.submit(output)
+        return outputs
+
+    def _in_real_time(self) -> Iterator[list[Input]]:
+        while not self._stop.wait(min(self._period_s / _TICKS_PER_PERIOD, _LONGEST_TICK_S)):
+            yield [*self._inbox.drain(), Tick(self._epoch_s + time.monotonic())]
+
+    def _paced(self, address: str) -> Iterator[list[Input]]:
+        now_s = 0.0
+        while not self._stop.is_set():
+            self._commander.wait()
+            # While a part is away, periods take their real time, so that few are lost to it.
+            if self._bridge.problem or not all(reader.connected for reader in self._readers):
+                self._stop.wait(self._period_s)
+            before = self._inbox.drain()
+            emulated_s, frames = pace.next_period(address, _PACE_TIMEOUT_S) or (time.time(), {})
+            self._await_frames(frames)
+            now_s = max(emulated_s, now_s + self._period_s)
+            earlier = [replace(item, time_s=now_s - self._period_s) for item in before]
+            yield [*earlier, *(replace(item, time_s=now_s) for item in self._inbox.drain()), Tick(now_s)]
+
+    def _await_frames(self, frames: dict[str, int]) -> None:
+        def all_here() -> bool:
+            return all(self._inbox.frames[it.name] >= frames.get(it.name, 0) for it in self._readers)
+
+        with self._inbox.changed:
+            self._inbox.changed.wait_for(all_here, _PACE_TIMEOUT_S)
+
+    def _embed(self, stack: ExitStack) -> tuple[Verbs, Config, bytes | None]:
+        from uactl import Controller
+        from uactl.durable import DurableController
+
+        settings, folder = self._config.controller_config(), self._config.state
+        controller = (
+            stack.enter_context(DurableController(folder, settings)) if folder else Controller(settings)
+        )
+        return controller, settings, controller.snapshot() if self._record else None
+
+    def _serve(self, stack: ExitStack, waiting: Callable[[str], None]) -> tuple[Verbs, Config, None]:
+        from uactl.client import Client, Tls, Unavailable
+
+        tls = None if self._config.tls is None else from_table(Tls, self._config.tls, "tls.")
+        client = stack.enter_context(Client(self._config.server or "", timeout_s=_SERVER_TIMEOUT_S, tls=tls))
+        told = False
+        while True:
+            try:
+                return client, replace(client.config(), cells=client.cells(), max_cells=None), None
+            except Unavailable as error:
+                if self._stop.wait(_LONGEST_TICK_S):
+                    raise
+                if not told:
+                    waiting(f"waiting for the server: {error}")
+                told = True
+
+
+def _close_quietly(file: Any) -> None:
+    with suppress(OSError):  # The recorder has reported the full disk already.
+        file.close()

@@ -1,0 +1,133 @@
+"""The threads around the core: one for each feed and one for the actuator, with bounded queues between."""
+
+import queue
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+
+from uactl_adapters.actuators.base import Actuator
+from uactl_adapters.bridge.messages import Arrival, Reply
+from uactl_adapters.model import Event, Handover, Trouble
+from uactl_adapters.sources.base import Source, malformed
+
+MAX_WAITING = 4096
+"""The frames and events that one feed may have waiting between two ticks. More are dropped unread."""
+MAX_COMMANDS = 256
+
+_RETRY_S = 0.25
+
+
+class Inbox:
+    """What has come in since the last tick. `changed` guards it, and is notified of each arrival."""
+
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self.changed = threading.Condition()
+        self.frames: Counter[str] = Counter()
+        self._clock = clock
+        self._items: list[Arrival | Reply] = []
+        self._load: Counter[str] = Counter()
+        self._dropped: Counter[str] = Counter()
+
+    def admit(self, feed: str) -> bool:
+        with self.changed:
+            full = self._load[feed] >= MAX_WAITING
+            self._dropped[feed] += full
+            return not full
+
+    def put(self, feed: str, events: list[Event]) -> None:
+        with self.changed:
+            self._items.append(Arrival(self._clock(), feed, events))
+            self._load[feed] += 1 + len(events)
+            self.frames[feed] += 1
+            self.changed.notify_all()
+
+    def put_reply(self, number: int, error: str | None) -> None:
+        with self.changed:
+            self._items.append(Reply(self._clock(), number, error))
+
+    def drain(self) -> list[Arrival | Reply]:
+        with self.changed:
+            items, self._items = self._items, []
+            for feed, count in (+self._dropped).items():
+                items.append(
+                    Arrival(self._clock(), feed, [Trouble("flooding", "frames come too fast to read", count)])
+                )
+            for counter in (self.frames, self._load, self._dropped):
+                counter.clear()
+            return items
+
+
+class Reader(threading.Thread):
+    """Reads one feed for as long as the bridge runs, connecting again whenever it must."""
+
+    def __init__(self, source: Source, inbox: Inbox, stop: threading.Event) -> None:
+        super().__init__(name=source.name, daemon=True)
+        self.connected = False
+        self._source, self._inbox, self._stopping = source, inbox, stop
+
+    def run(self) -> None:
+        reported = False
+        while not self._stopping.is_set():
+            try:
+                self._read()
+                reason = "it ended"
+            except Exception as error:  # A user's own source may raise anything, and must not end the thread.
+                reason = str(error) or type(error).__name__
+            if (self.connected or not reported) and not self._stopping.is_set():
+                self._inbox.put(self.name, [Trouble("down", f"{self._source.address}: {reason:.200}")])
+            self.connected, reported = False, True
+            self._stopping.wait(_RETRY_S)
+
+    def _read(self) -> None:
+        with closing(self._source.listen()) as frames:
+            for frame in frames:
+                self.connected = True
+                if self._stopping.is_set():
+                    return
+                if frame is not None and self._inbox.admit(self.name):
+                    self._inbox.put(self.name, self._events(frame))
+
+    def _events(self, frame: bytes) -> list[Event]:
+        try:
+            return self._source.read(frame)
+        except Exception as error:
+            return [malformed(RuntimeError(repr(error)))]
+
+
+class Commander(threading.Thread):
+    """Sends handovers in turn, so that a slow RAN holds up no decision. Each one gets a `Reply`."""
+
+    def __init__(self, actuator: Actuator, inbox: Inbox, stop: threading.Event) -> None:
+        super().__init__(name="actuator", daemon=True)
+        self._actuator, self._inbox, self._stopping = actuator, inbox, stop
+        self._queue: queue.Queue[tuple[Handover, float] | None] = queue.Queue(MAX_COMMANDS)
+
+    def submit(self, handover: Handover) -> None:
+        try:
+            self._queue.put_nowait((handover, time.monotonic()))
+        except queue.Full:
+            self._inbox.put_reply(handover.id, f"{MAX_COMMANDS} commands are waiting already")
+
+    def wait(self) -> None:
+        """Until every command has its reply."""
+        self._queue.join()
+
+    def close(self) -> None:
+        self._queue.put(None)
+        self.join()
+
+    def run(self) -> None:
+        while item := self._queue.get():
+            self._inbox.put_reply(item[0].id, self._send(*item))
+            self._queue.task_done()
+
+    def _send(self, handover: Handover, queued_s: float) -> str | None:
+        if self._stopping.is_set() or time.monotonic() - queued_s > self._actuator.timeout_s:
+            return "it waited too long behind other commands"
+        try:
+            self._actuator.send(handover)
+        except Exception as error:
+            return f"{error!s:.200}" or type(error).__name__
+        return None

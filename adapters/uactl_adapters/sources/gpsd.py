@@ -1,0 +1,59 @@
+"""Position reports from gpsd."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from uactl.core.config import check_whole
+from uactl_adapters import transports
+from uactl_adapters.model import Fix, check_names
+from uactl_adapters.sources.base import Source
+from uactl_adapters.sources.json_fields import load_object, time_in
+
+_WATCH = b'?WATCH={"enable":true,"json":true}\n'
+_MAX_DEVICES = 4096
+
+
+@dataclass(kw_only=True)
+class Gpsd(Source):
+    """Without `vehicle`, each of gpsd's devices is a vehicle of that name. `device` picks out one."""
+
+    device: str | None = None
+
+    _last: dict[str | None, Fix] = field(init=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_names(self, "device")
+
+    def listen(self) -> transports.Frames:
+        return (
+            transports.tcp_lines(self.address, _WATCH) if self.address.startswith("tcp") else super().listen()
+        )
+
+    def parse(self, frame: bytes) -> Iterator[Fix]:
+        report = load_object(frame)
+        if report.get("class") != "TPV" or self.device not in (None, report.get("device")):
+            return
+        if check_whole("mode", report.get("mode", 0), 0, 3) < 2 or not {"lat", "lon"} <= report.keys():
+            return
+        vehicle = self.vehicle or report.get("device")
+        fix = Fix(
+            report["lat"],
+            report["lon"],
+            report.get("speed"),
+            report.get("track"),
+            time_in(report, "time"),
+            vehicle,
+        )
+        # gpsd reports one fix again with each sentence of the receiver's cycle. Give it only if it has grown.
+        last = self._last.get(vehicle)
+        if last and last.time_s is not None and last.time_s == fix.time_s:
+            known = {
+                key: value for key in ("speed_mps", "heading_deg") if (value := getattr(fix, key)) is not None
+            }
+            if (fix := replace(last, **known)) == last:
+                return
+        if len(self._last) >= _MAX_DEVICES:
+            self._last.clear()
+        self._last[vehicle] = fix
+        yield fix

@@ -1,0 +1,82 @@
+from dataclasses import astuple
+
+import pytest
+
+from tests import needs
+from tests.adapters.live import read, source
+from tests.adapters.sources.frames import RMC, TPV, sentence
+from uactl_adapters import Fix
+
+
+def saved_fixes(kind, path):
+    feed = source(kind)
+    return [event for frame in feed.split(path) for event in feed.read(frame)]
+
+
+def test_rmc_is_degrees_minutes_and_knots_from_any_talker():
+    (fix,) = read("nmea", sentence(RMC))
+    assert astuple(fix) == pytest.approx((-33.85, -70.65, 5.14444, 45.5, 1_769_947_200.5, None), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [RMC.replace(",A,", ",V,"), RMC[:-1] + "E", "GPRMC,,V,,,,,,,,,,N", "GPGSV,1,1,00", "PGRMC" + RMC[5:]],
+)
+def test_sentences_that_are_no_fix_are_skipped(body):
+    assert read("nmea", sentence(body)) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        (sentence(RMC).replace(b"3351", b"3352"), "checksum"),
+        (sentence(RMC)[:-3], "checksum"),
+        (sentence(RMC.replace("3351", "3361")), "lat"),
+        (sentence(RMC.replace(",W,", ",,")), "lon"),
+        (sentence(RMC.replace("10.0", "1e1")), "speed"),
+        (sentence(RMC.replace("010226", "310226")), "day"),
+        (b"hello", "not an NMEA sentence"),
+    ],
+)
+def test_a_damaged_sentence_is_refused(line, complaint):
+    assert complaint in read("nmea", line)[0].detail
+
+
+def test_a_datagram_of_sentences_with_line_noise_and_a_tag_block():
+    frame = b"\xb5b\0$GPG" + sentence(RMC) + b"\r\n\\" + sentence("s:car-7,c:1")[1:] + b"\\" + sentence(RMC)
+    assert [fix.vehicle for fix in read("nmea", frame)] == [None, "car-7"]
+
+
+@pytest.mark.parametrize("report", [TPV | {"mode": 1}, {"class": "TPV", "mode": 3}, {"class": "SKY"}])
+def test_gpsd_reports_that_are_no_fix_are_skipped(report):
+    assert read("gpsd", report) == []
+
+
+def test_a_gpsd_device_is_a_vehicle_unless_the_feed_names_one():
+    assert read("gpsd", TPV) == [Fix(55.78, 23.578, 5.0, 45.5, 1_769_947_200.5, "/dev/gps0")]
+    assert read("gpsd", TPV, vehicle="car")[0].vehicle == "car"
+    assert read("gpsd", TPV, device="/dev/gps1") == []
+
+
+def test_a_gpsd_fix_comes_again_only_when_it_has_grown():
+    feed, bare = source("gpsd"), '{"class":"TPV","mode":2,"time":"2026-02-01T12:00:00Z","lat":1,"lon":2%s}'
+    fixes = [feed.read((bare % more).encode()) for more in ("", "", ',"speed":3', "")]
+    assert [[fix.speed_mps for fix in given] for given in fixes] == [[None], [], [3], []]
+
+
+def test_our_reading_of_the_car_log_is_that_saved_from_gpsd():
+    ours = saved_fixes("nmea", needs.shared("feeds/gpsd_bt451_car.nmea"))
+    theirs = saved_fixes("gpsd", needs.shared("feeds/gpsd_bt451_car.jsonl"))
+    assert len(ours) == 13
+    assert_same_fixes(ours, theirs, at_least=12)
+
+
+def assert_same_fixes(ours, theirs, at_least):
+    """gpsd also makes fixes of other sentences than RMC, so only the instants that both have are compared."""
+    by_time = {fix.time_s: fix for fix in theirs}
+    pairs = [(fix, by_time[fix.time_s]) for fix in ours if fix.time_s in by_time]
+    assert len(pairs) >= at_least
+    for mine, gpsds in pairs:
+        assert (mine.lat, mine.lon) == pytest.approx((gpsds.lat, gpsds.lon), abs=1e-8, rel=0)
+        assert mine.speed_mps == pytest.approx(gpsds.speed_mps, abs=1e-3)
+        assert mine.heading_deg is None or mine.heading_deg == pytest.approx(gpsds.heading_deg)
