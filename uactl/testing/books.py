@@ -123,7 +123,7 @@ class Books:
                 return offers("fresh") and offers("remove_cell") and cell in self.cells
             case events.SetInService(cell):
                 return offers("fresh") and offers("set_in_service") and cell in self.cells
-            case events.BadCall(fault):
+            case events.BadCall(str(fault)):
                 return not fault.startswith("batch") or all(map(offers, BATCH_VERBS))
         return True
 

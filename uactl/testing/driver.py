@@ -118,7 +118,7 @@ class Driver(ExitStack):
                 controller.remove_cell(cell)
             case events.SetInService(cell, in_service):
                 controller.set_in_service(cell, in_service)
-            case events.BadCall(fault):
+            case events.BadCall(str(fault)):
                 BAD_CALLS[fault](controller, self._ticket(0) if self._tickets else 0, self.config.cells[0].id)
         return None
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from uactl.core.config import Cell
 from uactl.core.messages import Context
+from uactl.testing.bad_calls import BAD_CALLS
 
 __all__ = [
     "AddCell",
@@ -98,9 +99,9 @@ class SetInService:
 
 @dataclass(frozen=True, slots=True)
 class BadCall:
-    """A call that every controller must refuse. `fault` is a key of `uactl.testing.bad_calls.BAD_CALLS`."""
+    """A call that must be refused: one of `uactl.testing.bad_calls.BAD_CALLS`, or by default each in turn."""
 
-    fault: str
+    fault: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,20 +115,28 @@ Call = Ask | Reward | Choose | Leave | Teach | AddCell | RemoveCell | SetInServi
 
 @dataclass(frozen=True, slots=True)
 class Drive:
-    """Whole periods, one for each entry of `shares`, in which some vehicles follow the advice."""
+    """Whole periods, one for each entry of `shares` in each lap, in which vehicles follow the advice."""
 
     asks: tuple[Ask, ...]
     shares: tuple[Share, ...]
+    laps: int = 1
     probes: bool = True
+    handover: bool | None = None
 
     def calls(self) -> Iterator[Call]:
         ages = range(len(self.asks) - 1, -1, -1)
-        for period, share in enumerate(self.shares):
+        for period, share in enumerate(self.shares * self.laps):
             for ask in self.asks:
                 yield replace(ask, context=replace(ask.context, time_s=ask.context.time_s + period))
             yield from (Probe(share, age=age) for age in ages if self.probes)
             yield from (Choose(age) for age in ages)
-            yield from (Report(share, age=age) for age in ages)
+            yield from (Report(share, age=age, handover=self.handover) for age in ages)
 
 
 Event = Call | Drive
+
+
+def calls_of(event: Event) -> Iterator[Call]:
+    if isinstance(event, Drive):
+        return event.calls()
+    return map(BadCall, BAD_CALLS) if event == BadCall() else iter([event])

@@ -6,7 +6,13 @@ from typing import Any
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import seed as seeded
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from uactl.core.config import Config
 from uactl.testing import strategies
@@ -75,7 +81,9 @@ def _rule_for(kind: str) -> Any:
         self.play(event)
 
     step.__name__ = kind
-    return rule(event=st.runner().flatmap(lambda machine: machine.events[kind]))(step)
+    drawn = rule(event=st.runner().flatmap(lambda machine: machine.events[kind]))(step)
+    # Most events need a ticket, so a history that does not open with a drive is mostly wasted.
+    return precondition(lambda machine: kind == "drive" or machine.has_begun)(drawn)
 
 
 class ControllerMachine(RuleBasedStateMachine):
@@ -84,6 +92,7 @@ class ControllerMachine(RuleBasedStateMachine):
     checked: set[str]
     events: dict[str, st.SearchStrategy[Event]]
     trial: Trial | None = None
+    has_begun = False
     _sound = True
 
     drive = _rule_for("drive")
@@ -101,7 +110,7 @@ class ControllerMachine(RuleBasedStateMachine):
         if self.trial is not None:
             self._sound = False  # stays so if the event raises, and the twins then have nothing to add
             self.trial.play(event)
-            self._sound = True
+            self._sound = self.has_begun = True
 
     def teardown(self) -> None:
         if self.trial is not None:

@@ -14,7 +14,6 @@ from hypothesis.strategies import SearchStrategy
 from uactl.core.config import BUILT_IN_POLICIES, Cell, Config
 from uactl.core.messages import Context
 from uactl.testing import events
-from uactl.testing.bad_calls import BAD_CALLS
 from uactl.testing.geometry import site_of
 
 _CELL_IDS = ("north", "south", "east", "Süd-West", "7")
@@ -22,6 +21,7 @@ _MOST_CELLS_NAMED = 8
 _VEHICLES = st.sampled_from(["car-1", "car-2", "car-3", "Straßenbahn 12"])
 _SHARES = st.sampled_from([0.5, 0.0, 0.125, 0.25, 0.75, 1.0, 1.5]) | st.floats(0, 1)
 _AGES = st.just(0) | st.integers(0, 8)
+_HANDOVERS = st.sampled_from([None, True, False])
 _SETTINGS: dict[str, SearchStrategy[Any]] = {
     "seed": st.integers(0, 2**63 - 1),
     "max_rate_bps": st.sampled_from([1.6e9, 1.0, 3e7]),
@@ -46,10 +46,7 @@ _SETTINGS: dict[str, SearchStrategy[Any]] = {
 
 def configs(policy: str | Sequence[str] = BUILT_IN_POLICIES, **fixed: Any) -> SearchStrategy[Config]:
     """Configs of one to five cells, with this policy or one of these. `fixed` pins any key of `Config`."""
-    metres = st.integers(-100, 100)
-    place = st.tuples(metres, metres) | st.sampled_from([(0, 0), (-35, 10), (None, None)])
-    places = st.sampled_from([3, 2, 5, 1]).flatmap(lambda count: st.tuples(*[place] * count))
-    cells = places.map(lambda drawn: [Cell(name, *at) for name, at in zip(_CELL_IDS, drawn, strict=False)])
+    cells = st.sampled_from([3, 2, 5, 1]).flatmap(lambda count: st.tuples(*map(_cells, _CELL_IDS[:count])))
     drawn = {
         **_SETTINGS,
         "cells": cells,
@@ -97,22 +94,20 @@ def events_by_kind(config: Config) -> dict[str, SearchStrategy[events.Event]]:
         events.Ask, _VEHICLES, where, st.none() | st.lists(cells, min_size=1, max_size=4).map(tuple)
     )
     by_cell = st.fixed_dictionaries(dict.fromkeys(ids, _SHARES))
-    periods = st.builds(
-        lambda shares, laps: tuple(shares) * laps,
-        st.lists(by_cell, min_size=1, max_size=2),
-        st.integers(1, 3),
-    )
+    periods = st.lists(by_cell, min_size=1, max_size=2).map(tuple)
     return {
         "drive": st.builds(
             events.Drive,
             st.lists(asks, min_size=1, max_size=3).map(tuple),
             periods,
+            st.integers(1, 3),
             st.sampled_from([True, True, False]),
+            _HANDOVERS,
         ),
         "ask": asks,
         "probe": st.builds(events.Probe, _SHARES, st.none() | cells, _AGES),
         "choose": st.builds(events.Choose, _AGES),
-        "report": st.builds(events.Report, _SHARES, st.none() | cells, _AGES, st.none() | st.booleans()),
+        "report": st.builds(events.Report, _SHARES, st.none() | cells, _AGES, _HANDOVERS),
         "leave": st.builds(events.Leave, _VEHICLES),
         "teach": st.builds(events.Teach, where, cells, _SHARES),
         "change_cells": st.one_of(
@@ -120,6 +115,12 @@ def events_by_kind(config: Config) -> dict[str, SearchStrategy[events.Event]]:
             st.builds(events.RemoveCell, cells),
             st.builds(events.AddCell, st.sampled_from(sites)),
         ),
-        "bad_call": st.builds(events.BadCall, st.sampled_from(list(BAD_CALLS))),
+        "bad_call": st.just(events.BadCall()),
         "restart": st.just(events.Restart()),
     }
+
+
+def _cells(name: str) -> SearchStrategy[Cell]:
+    metres = st.integers(-100, 100)
+    placed = st.builds(Cell, st.just(name), metres, metres)
+    return placed | st.sampled_from([Cell(name, 0, 0), Cell(name, -35, 10), Cell(name)])

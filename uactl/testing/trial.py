@@ -9,7 +9,7 @@ from uactl.core.errors import InvalidInput
 from uactl.testing.answers import ANSWERS
 from uactl.testing.books import Books
 from uactl.testing.driver import Answer, Build, Driver, Subject
-from uactl.testing.events import Ask, Call, Drive, Event
+from uactl.testing.events import Ask, Call, Event, calls_of
 from uactl.testing.invariant import Invariant, Violation, Watch
 from uactl.testing.paper import PAPER
 from uactl.testing.twins import TWINS
@@ -64,7 +64,7 @@ class Trial:
         self.checked = {each.name for each in fit}
 
     def play(self, event: Event) -> None:
-        for wanted in event.calls() if isinstance(event, Drive) else [event]:
+        for wanted in calls_of(event):
             if (call := self._books.settle(wanted)) is not None:
                 self._step(call)
 

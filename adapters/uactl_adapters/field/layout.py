@@ -60,7 +60,7 @@ def is_gnettrack(table: Table) -> bool:
 def rate_roles(table: Table, link: Link | None) -> list[str]:
     """The columns that may hold the rate: one, or both links' if the choice is still open."""
     links = [role.value for role in Link if role.value in table]
-    if "rate" in table.hints.columns or not links or (link is None and "rate" in table):
+    if "rate" in table.hints.columns or (link is None and ("rate" in table or not links)):
         return ["rate"]
     return [link.value] if link is not None and link.value not in links else links
 

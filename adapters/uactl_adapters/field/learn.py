@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from uactl.controller import Controller
-from uactl.core.config import Cell
+from uactl.core.config import MAX_CELLS, Cell, Config
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Samples
 from uactl.durable import DurableController, create_state
@@ -19,7 +19,6 @@ __all__ = ["Lesson", "learn_into", "learn_new", "samples_of"]
 
 _BATCH_ROWS = 1 << 16
 _ROOM_FOR_CELLS = 32  # a later drive meets cells that the first did not
-_MOST_CELLS = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,8 +37,8 @@ def learn_new(directory: Path, logs: Sequence[DriveLog], sites: Sequence[Cell], 
     """Make a state directory. Its cells are `sites` if there are any, and otherwise those of the logs."""
     cells = cells_in(logs, sites)
     if not sites:
-        keys.setdefault("max_cells", min(len(cells) + _ROOM_FOR_CELLS, _MOST_CELLS))
-    controller = Controller(config_for(logs, sites or cells, **keys))
+        keys.setdefault("max_cells", min(len(cells) + _ROOM_FOR_CELLS, MAX_CELLS))
+    controller = Controller(_teachable(config_for(logs, sites or cells, **keys)))
     lesson = _teach(controller, logs, controller.cells)
     create_state(directory, controller)
     return lesson
@@ -47,17 +46,16 @@ def learn_new(directory: Path, logs: Sequence[DriveLog], sites: Sequence[Cell], 
 
 def learn_into(controller: DurableController, logs: Sequence[DriveLog], sites: Sequence[Cell]) -> Lesson:
     """Teach a stored controller, first adding the cells that it lacks: only listed ones, if any are."""
-    if controller.config.origin_lat is None and any(log.origin for log in logs):
-        raise InvalidInput("--state", "has no origin_lat and origin_lon, so it cannot place a log in degrees")
+    config = _teachable(controller.config)
     known = {cell.id for cell in controller.cells}
     new = [cell for cell in cells_in(logs, sites) if cell.id not in known and (not sites or cell in sites)]
-    if len(new) > (room := controller.config.cell_capacity - len(known)):
+    if len(new) > (room := config.cell_capacity - len(known)):
         problem = f"has room for {room} more cells, and the logs bring {len(new)}; list the wanted in --cells"
         raise InvalidInput("--state", problem)
-    if controller.config.origin_lat is None and any(cell.lat is not None for cell in new):
-        raise InvalidInput(
-            "--state", "has no origin_lat and origin_lon, so it cannot place a cell in degrees"
-        )
+    if config.origin_lat is None and (
+        any(log.origin for log in logs) or any(cell.lat is not None for cell in new)
+    ):
+        raise InvalidInput("--state", "has no origin_lat and origin_lon, so it cannot place degrees")
     for cell in new:
         controller.add_cell(cell)
     return _teach(controller, logs, new)
@@ -80,6 +78,12 @@ def samples_of(logs: Sequence[DriveLog], cells: Collection[str]) -> Iterator[Sam
                 heading_deg=log.heading_deg[rows],
                 rate_bps=log.rate_bps[rows],
             )
+
+
+def _teachable(config: Config) -> Config:
+    if config.policy == "ts":
+        raise InvalidInput("policy", "'ts' keeps no map, so there is nothing to warm-start")
+    return config
 
 
 def _teach(
