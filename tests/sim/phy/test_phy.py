@@ -97,4 +97,5 @@ def test_nr_stays_below_shannon_and_tops_out_at_64_qam():
     assert np.all(delivered[sinr_db < -5] == 0)
     assert np.all(delivered < shannon)
     assert np.all((delivered > 0.55 * shannon)[(sinr_db > 0) & (sinr_db < 20)])
-    assert delivered[sinr_db > 21] == pytest.approx(6 * 948 / 1024)
+    # Sionna's table ends at 20 dB, where its interpolation still loses a few blocks in a hundred.
+    assert delivered[sinr_db > 21] == pytest.approx(6 * 948 / 1024, rel=0.03)
