@@ -1,5 +1,6 @@
 """Policies by name. Options follow the name after slashes: `a3/hysteresis_db=2`, `pooled/probes=false`."""
 
+import math
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,6 +17,7 @@ __all__ = ["build_rules"]
 
 BASELINES = ("wcs", "best-response", "a3", "max-sinr", "nearest")
 MAX_POLICIES = 64
+_SAME_PLACE_M = 5.0
 
 Options = Mapping[str, Any]
 
@@ -98,6 +100,13 @@ def _learner(
 
 
 def _check_fit(actual: Config, wanted: Config, keys: Iterable[str]) -> None:
+    # Every traced scene numbers its sites alike, so the names alone would let another city's map through.
+    places_m = {cell.id: (cell.x_m or 0, cell.y_m or 0) for cell in wanted.cells}
+    for cell in actual.cells:
+        if cell.x_m is None or cell.y_m is None or cell.id not in places_m:
+            continue
+        if math.dist((cell.x_m, cell.y_m), places_m[cell.id]) > _SAME_PLACE_M:
+            raise InvalidInput("cells", f"the controller has {cell.id!r} elsewhere than the scene does")
     for key in keys:
         has, wants = getattr(actual, key), getattr(wanted, key)
         if has != wants:

@@ -7,6 +7,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from tests.needs import ROOT
 from tests.sim.towns import SMALL_TABLES, grid_town
 from uactl import Controller, InvalidInput
 from uactl.client import Client
@@ -114,6 +115,9 @@ def test_saved_state_must_fit_the_run(figures):
         figures("--policy", "pooled", "--warm-start", "ts.state")
     with pytest.raises(InvalidInput, match="grid_m: the controller was built with 20"):
         figures("--set", "grid_m=5", "--warm-start", "ts.state")
+    replace(grid_town(), sites_m=grid_town().sites_m[::-1]).save("town.npz")
+    with pytest.raises(InvalidInput, match="has 's0' elsewhere"):
+        figures("--warm-start", "ts.state")
     grid_town(site_ids=("a", "b", "c")).save("town.npz")
     with pytest.raises(InvalidInput, match="cells: "):
         figures("--warm-start", "ts.state")
@@ -150,3 +154,12 @@ def test_bad_options_are_named_and_nothing_is_written(simulate, tmp_path, option
     with pytest.raises(InvalidInput, match=re.escape(message)):
         simulate(*options.split())
     assert [file.name for file in tmp_path.iterdir()] == ["town.npz"]
+
+
+def test_the_manuals_python_example_runs(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "simulation.md").read_text(), re.DOTALL)
+    exec(example, {})
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == [
+        "pooled",
+        "pooled/probes=false",
+    ]

@@ -14,7 +14,7 @@ from uactl.core.errors import InvalidInput
 
 SceneFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENE]", help="A file from `uactl trace`. [default: the bundled city]"),
+    typer.Argument(metavar="SCENE", help="A file from `uactl trace`. [default: the bundled city]"),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 

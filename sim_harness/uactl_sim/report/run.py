@@ -75,7 +75,7 @@ def _curves(results: Results, policies: Sequence[str]) -> Figure:
     handovers.set(ylabel="handovers per 100 periods")
     rate.set(xlabel="period", ylabel="mean rate, Mbit/s")
     regret.set(xlabel="period", ylabel="regret against best-response, Gbit")
-    chart.legend(loc="outside upper center", ncols=min(len(policies), 7), frameon=False)
+    chart.legend(loc="outside upper center", ncols=min(len(policies), 4), frameon=False)
     return chart
 
 
