@@ -2,10 +2,13 @@
 
 import resource
 import signal
+import socket
 import ssl
 import urllib.request
 
+import grpc
 import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.service.certificates import Authority
@@ -93,10 +96,18 @@ def test_a_full_disk_is_reported_and_passes(tmp_path):
         with Client(server.address, timeout_s=0.3) as hasty:
             eventually(lambda: isinstance(failure_of(hasty.report, ticket, "west", 1e8), StateError))
         assert "cannot write" in client.problems()[0]
+        eventually(lambda: not is_healthy(server.address))
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, unlimited)
         client.report(ticket, "west", 1e8)
         assert client.problems() == ()
+        eventually(lambda: is_healthy(server.address))
     assert read_state(tmp_path / "state").status().counters["reports"] == 1
+
+
+def is_healthy(address):
+    with grpc.insecure_channel(address) as channel:
+        reply = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest())
+    return reply.status == reply.SERVING
 
 
 def failure_of(call, *arguments):
@@ -120,7 +131,10 @@ def test_certificates_guard_the_calls_and_the_metrics(tmp_path):
         with pytest.raises(OSError, match=r"(?i)certificate|reset|EOF|pipe|closed"):
             scrape(f"https://{server.metrics}/metrics", context)
         context.load_cert_chain(operator.cert, operator.key)
-        assert scrape(f"https://{server.metrics}/metrics", context)["uactl_problems",] == 0
+        with socket.create_connection(server.metrics.split(":")):  # a peer that never says a word
+            assert scrape(f"https://{server.metrics}/metrics", context)["uactl_problems",] == 0
+            assert server.stop() == 0
+    assert len(server.events()) == len(server.lines)
 
 
 def serve(*arguments):

@@ -202,6 +202,13 @@ def test_two_servers_never_share_a_port(host):
         Server(controller, client.address.replace("127.0.0.1", host))
 
 
+def test_not_even_a_server_that_would_share_the_port_can():
+    with served() as (_, client), pytest.raises(RuntimeError, match="bind"):
+        grpc.server(ThreadPoolExecutor(1), options=[("grpc.so_reuseport", 1)]).add_insecure_port(
+            client.address
+        )
+
+
 @pytest.mark.parametrize("text", ["0.0.0.0:0", "[::]:0", "testbed.invalid:0"])
 def test_an_address_beyond_loopback_needs_protection(text):
     address = Address.parse("listen", text)

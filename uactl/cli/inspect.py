@@ -9,7 +9,7 @@ import typer
 
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Context
-from uactl.wire import DEFAULT_ADDRESS
+from uactl.wire import DEFAULT_ADDRESS, quiet_grpc
 
 if TYPE_CHECKING:
     from uactl.client import Client
@@ -110,6 +110,7 @@ def explain(
 def _connect(
     address: str, timeout_s: float, ca: Path | None, cert: Path | None, key: Path | None
 ) -> "Client":
+    quiet_grpc()
     from uactl.client import Client, Tls
 
     return Client(address, timeout_s=timeout_s, tls=Tls(ca, cert, key) if ca or cert or key else None)

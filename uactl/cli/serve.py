@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from uactl.core.errors import InvalidInput
-from uactl.wire import DEFAULT_ADDRESS
+from uactl.wire import DEFAULT_ADDRESS, quiet_grpc
 from uactl.wire.limits import Limits
 
 _LIMITS = Limits()
@@ -59,6 +59,7 @@ def serve(
     << 20,
 ) -> None:
     """Run a controller as a gRPC service, until SIGTERM or Ctrl-C."""
+    quiet_grpc()
     from uactl.service import Roles, Tls
     from uactl.service.process import Settings, run
 

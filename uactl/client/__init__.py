@@ -1,6 +1,6 @@
 """Reach a controller over gRPC. Start at `Client`, or at `VehicleAgent` to decide on board a vehicle."""
 
-from uactl.client.agent import VehicleAgent
+from uactl.client.agent import AgentStatus, VehicleAgent
 from uactl.client.aio import AsyncClient
 from uactl.client.blocking import Client
 from uactl.client.calls import Reward, Step, Steps
@@ -9,6 +9,7 @@ from uactl.wire.errors import Forbidden, Overloaded, Unavailable
 from uactl.wire.tls import Tls
 
 __all__ = [
+    "AgentStatus",
     "AsyncClient",
     "Client",
     "Forbidden",

@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import socket
+import ssl
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -156,6 +157,10 @@ def _metrics_page(server: Server, address: Address, tls: Tls | None) -> Iterator
     page, _ = start_http_server(
         address.port, address.host, registry, cert, key, client_cafile=ca, client_auth_required=ca is not None
     )
+    # A handshake belongs in its request's thread. In the accepting one, a silent peer would block the drain.
+    if isinstance(page.socket, ssl.SSLSocket):
+        vars(page.socket)["do_handshake_on_connect"] = False
+    vars(page)["handle_error"] = lambda _, peer: _log.debug("scrape failed", extra={"peer": peer})
     with page:
         try:
             yield str(replace(address, port=page.server_port))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_health.v1 import health, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from uactl.core.config import check_whole
@@ -16,6 +16,7 @@ from uactl.service.admin import AdminCalls
 from uactl.service.batches import BatchCalls
 from uactl.service.dispatch import Answer, Dispatcher
 from uactl.service.gate import Gate, Role, Roles
+from uactl.service.health import Health
 from uactl.service.metrics import Metrics
 from uactl.service.tickets import MAX_OFFSET, new_offset
 from uactl.service.verbs import VehicleCalls
@@ -33,6 +34,7 @@ _SERVICES = (
     controller_pb2.DESCRIPTOR.services_by_name["ControllerService"],
     admin_pb2.DESCRIPTOR.services_by_name["AdminService"],
 )
+_NAMES = [service.full_name for service in _SERVICES]
 # Decisions are made one at a time. More threads only keep a call whose message is slow to arrive from
 # holding up the rest, and they start only when needed.
 _THREADS = 64
@@ -82,14 +84,15 @@ class Server:
         self._server = grpc.server(
             self._threads, options=_options(limits), maximum_concurrent_rpcs=limits.max_concurrent_calls
         )
-        self._health = health.HealthServicer()
+        self._health = Health(_NAMES, lambda: not getattr(controller, "problem", None))
         self._register(dispatcher, answers)
         self.address = self._bind(address, credentials)
         self._server.start()
+        self._health.start()
 
     def close(self) -> None:
         """Turn unhealthy, refuse new calls, and finish those under way. The controller stays open."""
-        self._health.enter_graceful_shutdown()
+        self._health.close()
         self._server.stop(_DRAIN_S).wait()
         self._threads.shutdown()
 
@@ -103,11 +106,9 @@ class Server:
         for service in _SERVICES:
             handlers = {each.name: dispatcher.handler(each, *answers[each.name]) for each in service.methods}
             self._server.add_registered_method_handlers(service.full_name, handlers)
-            self._health.set(service.full_name, health_pb2.HealthCheckResponse.SERVING)
-        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
-        names = [service.full_name for service in _SERVICES]
+        health_pb2_grpc.add_HealthServicer_to_server(self._health.servicer, self._server)
         reflection.enable_server_reflection(
-            [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server
+            [*_NAMES, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server
         )
 
     def _bind(self, address: Address, credentials: grpc.ServerCredentials | None) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from uactl.core.config import check_id
 from uactl.core.errors import InvalidInput, UnknownTicket
 from uactl.core.messages import Outcome
 from uactl.v1 import controller_pb2 as pb
@@ -16,8 +15,8 @@ if TYPE_CHECKING:
     from uactl.controller import Controller
     from uactl.durable import DurableController
 
-_Reward = types_pb2.PilotReward | types_pb2.DataReward
-_Checked = tuple[int, str, float]
+_WireReward = types_pb2.PilotReward | types_pb2.DataReward
+_Reward = tuple[int, str, float, bool | None]  # the ticket on the wire, the cell, the rate and `handover`
 _OUTCOMES = {outcome: getattr(types_pb2, f"OUTCOME_{outcome.name}") for outcome in Outcome}
 
 
@@ -28,31 +27,34 @@ class VehicleCalls:
 
     def step(self, request: pb.StepRequest, caller: str | None) -> pb.StepResponse:
         controller, vehicle = self._controller, _acting_as(request.vehicle, caller)
-        pilots, reports = request.pilots[:], request.reports[:]
+        pilots, reports = _rewards("pilots", request.pilots), _rewards("reports", request.reports)
+        context = context_from_wire(request.context) if request.HasField("context") else None
+        eligible = eligible_from_wire(request.eligible) if request.HasField("eligible") else None
 
         # Everything is checked before anything is learned, so that a refused call changes nothing.
         if request.request_id < 0:
             raise InvalidInput("request_id", "must not be negative")
-        context = context_from_wire(request.context) if request.HasField("context") else None
-        eligible = eligible_from_wire(request.eligible) if request.HasField("eligible") else None
         if context is not None:
             controller._check_estimate(vehicle, context, eligible)
-        checked_pilots = self._checked_for_step("pilots", pilots, vehicle)
-        checked_reports = self._checked_for_step("reports", reports, vehicle)
+        tickets = self._check_rewards(pilots + reports, vehicle)
 
         reply = pb.StepResponse()
-        for checked in checked_pilots:
-            outcome = controller.update(*checked) if checked else Outcome.EXPIRED
+        for wire_ticket, cell, rate_bps, _ in pilots:
+            ticket = tickets[wire_ticket]
+            outcome = controller.update(ticket, cell, rate_bps) if ticket else Outcome.EXPIRED
             reply.pilot_outcomes.append(_OUTCOMES[outcome])
-        for report, checked in zip(reports, checked_reports, strict=True):
-            outcome = controller.report(*checked, handover=_handover(report)) if checked else Outcome.EXPIRED
+        for wire_ticket, cell, rate_bps, handover in reports:
+            ticket = tickets[wire_ticket]
+            outcome = (
+                controller.report(ticket, cell, rate_bps, handover=handover) if ticket else Outcome.EXPIRED
+            )
             reply.report_outcomes.append(_OUTCOMES[outcome])
         if context is not None:
             estimate = controller.estimate(vehicle, context, eligible, request_id=request.request_id)
-            ticket = estimate.ticket + self._offset
-            fill_estimate(reply.estimate, estimate, ticket)
+            wire_ticket = estimate.ticket + self._offset
+            fill_estimate(reply.estimate, estimate, wire_ticket)
             if not request.on_board:
-                fill_association(reply.association, controller.associate(estimate.ticket), ticket)
+                fill_association(reply.association, controller.associate(estimate.ticket), wire_ticket)
         return reply
 
     def estimate(self, request: pb.EstimateRequest, caller: str | None) -> pb.EstimateResponse:
@@ -67,8 +69,8 @@ class VehicleCalls:
         return reply
 
     def update(self, request: pb.UpdateRequest, caller: str | None) -> pb.UpdateResponse:
-        reward = request.reward
-        outcome = self._controller.update(self._ticket(reward.ticket, caller), reward.cell, _rate(reward))
+        ticket, cell, rate_bps, _ = _reward(request.reward)
+        outcome = self._controller.update(self._ticket(ticket, caller), cell, rate_bps)
         return pb.UpdateResponse(outcome=_OUTCOMES[outcome])
 
     def associate(self, request: pb.AssociateRequest, caller: str | None) -> pb.AssociateResponse:
@@ -78,9 +80,8 @@ class VehicleCalls:
         return reply
 
     def report(self, request: pb.ReportRequest, caller: str | None) -> pb.ReportResponse:
-        reward = request.reward
-        ticket = self._ticket(reward.ticket, caller)
-        outcome = self._controller.report(ticket, reward.cell, _rate(reward), handover=_handover(reward))
+        ticket, cell, rate_bps, handover = _reward(request.reward)
+        outcome = self._controller.report(self._ticket(ticket, caller), cell, rate_bps, handover=handover)
         return pb.ReportResponse(outcome=_OUTCOMES[outcome])
 
     def leave(self, request: pb.LeaveRequest, caller: str | None) -> pb.LeaveResponse:
@@ -96,35 +97,35 @@ class VehicleCalls:
             raise Forbidden(f"ticket {wire_ticket} was not issued to {owner!r}")
         return ticket
 
-    def _checked_for_step(
-        self, field: str, rewards: Sequence[_Reward], vehicle: str
-    ) -> list[_Checked | None]:
-        """None stands for another controller's ticket: after a failover that must not cost a decision."""
-        if len(rewards) > MAX_STEP_REWARDS:
-            raise InvalidInput(field, f"has {len(rewards)} rewards, and the limit is {MAX_STEP_REWARDS}")
-        checked: list[_Checked | None] = []
-        for reward in rewards:
-            try:
-                arguments = (self._ticket(reward.ticket, vehicle), reward.cell, _rate(reward))
-            except UnknownTicket:
-                checked.append(None)
-            else:
-                self._controller._check_reward(*arguments)
-                checked.append(arguments)
-        return checked
+    def _check_rewards(self, rewards: list[_Reward], vehicle: str) -> dict[int, int | None]:
+        """Each ticket's own number, or None if it is another controller's: that must not cost a decision."""
+        tickets: dict[int, int | None] = {}
+        for wire_ticket, cell, rate_bps, _ in rewards:
+            if wire_ticket not in tickets:
+                try:
+                    tickets[wire_ticket] = self._ticket(wire_ticket, vehicle)
+                except UnknownTicket:
+                    tickets[wire_ticket] = None
+            if ticket := tickets[wire_ticket]:
+                self._controller._check_reward(ticket, cell, rate_bps)
+        return tickets
 
 
 def _acting_as(vehicle: str, caller: str | None) -> str:
     if caller is not None and vehicle != caller:
         raise Forbidden(f"the certificate of {caller!r} cannot act as {vehicle!r:.60}")
-    return check_id("vehicle", vehicle)
+    return vehicle
 
 
-def _rate(reward: _Reward) -> float:
-    if not reward.HasField("rate_bps"):
+def _rewards(field: str, wires: Sequence[_WireReward]) -> list[_Reward]:
+    if len(wires) > MAX_STEP_REWARDS:
+        raise InvalidInput(field, f"has {len(wires)} rewards, and the limit is {MAX_STEP_REWARDS}")
+    return [_reward(wire) for wire in wires[:]]
+
+
+def _reward(wire: _WireReward) -> _Reward:
+    rate_bps = wire.rate_bps
+    if not rate_bps and not wire.HasField("rate_bps"):
         raise InvalidInput("rate_bps", "is missing")
-    return reward.rate_bps
-
-
-def _handover(reward: types_pb2.DataReward) -> bool | None:
-    return reward.handover if reward.HasField("handover") else None
+    handover = wire.handover if isinstance(wire, types_pb2.DataReward) and wire.HasField("handover") else None
+    return wire.ticket, wire.cell, rate_bps, handover
