@@ -56,6 +56,7 @@ BAD_CALLS = [
     ("x_m", lambda c, t: c.step_batch(["a", "b"], **{**HERE, "x_m": [0, NAN]}, pilots=goods(t))),
     ("x_m", lambda c, t: c.estimate_batch(["a", "b"], **{**HERE, "x_m": [0, 1, 2]})),
     ("cell", lambda c, t: c.step_batch(["a"], **HERE, pilots=goods(t), reports=Rewards([t], ["?"], 1))),
+    ("cell", lambda c, t: c.step_batch(["a"], **HERE, pilots=Rewards([t], ["?"], 1), reports=goods(t))),
     ("speed", lambda c, t: c.step_batch(["a"], **HERE, speed=3)),
     ("rate_bps", lambda c, t: c.report_batch([t, t], ["west", "east"], [1e8, NAN])),
     ("vehicles", lambda c, t: c.estimate_batch(list("abcde"), **HERE)),

@@ -31,13 +31,14 @@ class BatchCalls:
     def step_batch(self, request: pb.StepBatchRequest, _: object) -> pb.StepBatchResponse:
         controller = self._controller
 
-        # Everything is checked before anything is learned, so that a refused call changes nothing.
+        # A refused call must change nothing, so all that follows the first verb is checked before it.
         if request.request_id < 0:
             raise InvalidInput("request_id", "must not be negative")
         contexts = self._contexts(request.contexts)
         controller._check_estimate_batch(**contexts)
-        own_pilots, pilots = self._checked_for_step(request.pilots)
-        own_reports, reports = self._checked_for_step(request.reports)
+        own_pilots, pilots = self._own_rows(request.pilots)
+        own_reports, reports = self._own_rows(request.reports)
+        controller._check_reward_batch(reports.tickets, reports.cells, reports.rate_bps)
 
         reply = pb.StepBatchResponse(
             pilot_outcomes=_outcomes(own_pilots, self._update(pilots)),
@@ -55,7 +56,7 @@ class BatchCalls:
         return pb.EstimateBatchResponse(estimates=columns.estimates_to_wire(estimates, self._offset))
 
     def update_batch(self, request: pb.UpdateBatchRequest, _: object) -> pb.UpdateBatchResponse:
-        return pb.UpdateBatchResponse(outcomes=self._update(self._own(request.rewards)).tolist())
+        return pb.UpdateBatchResponse(outcomes=self._update(self._all_own(request.rewards)).tolist())
 
     def associate_batch(self, request: pb.AssociateBatchRequest, _: object) -> pb.AssociateBatchResponse:
         self._check_size("tickets", request.tickets)
@@ -67,7 +68,7 @@ class BatchCalls:
         )
 
     def report_batch(self, request: pb.ReportBatchRequest, _: object) -> pb.ReportBatchResponse:
-        return pb.ReportBatchResponse(outcomes=self._report(self._own(request.rewards)).tolist())
+        return pb.ReportBatchResponse(outcomes=self._report(self._all_own(request.rewards)).tolist())
 
     def _update(self, rewards: Rewards) -> NDArray[np.int8]:
         return self._controller.update_batch(rewards.tickets, rewards.cells, rewards.rate_bps)
@@ -85,22 +86,20 @@ class BatchCalls:
         self._check_size("tickets", wire.tickets)
         return columns.rewards_from_wire(wire)
 
-    def _own(self, wire: types_pb2.Rewards) -> Rewards:
+    def _all_own(self, wire: types_pb2.Rewards) -> Rewards:
         rewards = self._rewards(wire)
         return replace(rewards, tickets=self._tickets(np.asarray(rewards.tickets)))
 
-    def _checked_for_step(self, wire: types_pb2.Rewards) -> tuple[NDArray[np.bool_], Rewards]:
+    def _own_rows(self, wire: types_pb2.Rewards) -> tuple[NDArray[np.bool_], Rewards]:
         """Which rows have this controller's tickets, and those rows. Others must not cost the decisions."""
         rewards = self._rewards(wire)
         own = self._issued(np.asarray(rewards.tickets))
-        rewards = Rewards(
+        return own, Rewards(
             np.compress(own, rewards.tickets) - self._offset,
             rewards.cells if own.all() else list(compress(rewards.cells, own)),
             np.compress(own, rewards.rate_bps),
             None if rewards.handover is None else np.compress(own, rewards.handover),
         )
-        self._controller._check_reward_batch(rewards.tickets, rewards.cells, rewards.rate_bps)
-        return own, rewards
 
     def _tickets(self, wire_tickets: NDArray[np.int64]) -> NDArray[np.int64]:
         """The controller's own numbers for tickets, all of which it must have issued."""

@@ -36,8 +36,8 @@ class Rewards:
 
 
 def array(column: Sequence[Any], dtype: type[np.generic]) -> NDArray[Any]:
-    # Slicing copies a repeated field in C, several times faster than iterating over it.
-    return np.array(column[:], dtype)
+    # Newer protobufs hand NumPy their memory. In older ones a slice is several times faster than iterating.
+    return np.array(column if hasattr(column, "__array__") else column[:], dtype)
 
 
 def contexts_to_wire(
@@ -91,7 +91,7 @@ def rewards_from_wire(wire: types_pb2.Rewards) -> Rewards:
     rows = len(wire.tickets)
     return Rewards(
         array(wire.tickets, np.int64),
-        _whole("cells", wire.cells, rows),
+        _whole("cells", wire.cells, rows)[:],
         array(_whole("rate_bps", wire.rate_bps, rows), np.float64),
         array(_whole("handover", wire.handover, rows), np.bool_) if wire.handover else None,
     )
@@ -129,10 +129,10 @@ def associations_from_wire(wire: types_pb2.Associations) -> Associations:
     return Associations(array(wire.tickets, np.int64), wire.cells[:], array(wire.handovers, np.bool_))
 
 
-def _whole(name: str, column: Sequence[Any], rows: int) -> list[Any]:
-    values = column[:]
-    count_rows(name, values, None, rows)
-    return list(values)
+def _whole(name: str, column: Sequence[Any], rows: int) -> Sequence[Any]:
+    if len(column) != rows:
+        raise InvalidInput(name, f"must have {rows} rows, not {len(column)}")
+    return column
 
 
 def _column(name: str, values: ArrayLike, rows: int, dtype: type[np.generic] = np.float64) -> list[Any]:
