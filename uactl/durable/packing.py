@@ -40,7 +40,7 @@ def unpack(data: bytes | memoryview) -> Any:
 
 def unpack_each(data: bytes | memoryview) -> Iterator[Any]:
     """The values that were packed one after another."""
-    return iter(msgpack.Unpacker(io.BytesIO(data), object_hook=_rebuild, max_buffer_size=len(data) + 1))
+    yield from msgpack.Unpacker(io.BytesIO(data), object_hook=_rebuild, max_buffer_size=len(data) + 1)
 
 
 def _flatten(value: Any) -> object:

@@ -6,13 +6,16 @@ until it is through, so nothing is ever acknowledged on top of something that th
 """
 
 from collections.abc import Callable
+from functools import wraps
 from threading import RLock, get_ident
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from uactl.controller import Controller
 from uactl.core.errors import InvalidInput, StateError
 from uactl.durable.journal import Journal
 from uactl.durable.packing import packer
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 
@@ -33,20 +36,9 @@ class Recorder:
         self._holder: int | None = None
         self.problem: str | None = None
 
-    def call(self, verb: str, method: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
-        if self._holder != get_ident():
-            with self:
-                return self.call(verb, method, *arguments, **keywords)
-        try:
-            result = method(*arguments, **keywords)
-            self._calls.append(self._pack((verb, arguments, keywords)))
-        except (InvalidInput, StateError):
-            raise
-        except BaseException:
-            # Ctrl-C, or a fault in a user's policy. No replay could repeat a call that is half made.
-            self._interrupted = True
-            raise
-        return result
+    def add(self, verb: str, *arguments: object) -> None:
+        """Record, inside a block, a change that was no call of the controller's."""
+        self._calls.append(self._pack((verb, arguments, {})))
 
     def __enter__(self) -> None:
         self._lock.acquire()
@@ -97,3 +89,27 @@ class Recorder:
             self._interrupted = True
             raise
         self.problem = None
+
+
+def journaled(method: Callable[Concatenate[Controller, P], T]) -> Callable[Concatenate[Any, P], T]:
+    """`method` as a method of whatever has a controller `_inner` and a `_recorder` for it."""
+    verb = method.__name__
+
+    @wraps(method)
+    def call(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        recorder: Recorder = self._recorder
+        if recorder._holder != get_ident():
+            with recorder:
+                return call(self, *arguments, **keywords)
+        try:
+            result = method(self._inner, *arguments, **keywords)
+            recorder._calls.append(recorder._pack((verb, arguments, keywords)))
+        except (InvalidInput, StateError):
+            raise
+        except BaseException:
+            # Ctrl-C, or a fault in a user's policy. No replay could repeat a call that is half made.
+            recorder._interrupted = True
+            raise
+        return result
+
+    return call

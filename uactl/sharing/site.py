@@ -116,6 +116,7 @@ class Site:
         with self.booking():
             self._begin_run(self.controller.adopt_map(snapshot))
             ours.known, ours.sequence, ours.fingerprint = known, theirs.sequence, theirs.fingerprint
+            self.wants_map = False
 
     def _begin_run(self, start: int) -> None:
         earlier = {run: first for run, first in self.ledger.runs.items() if first < start}
