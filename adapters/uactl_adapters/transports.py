@@ -8,6 +8,7 @@ address that can never work.
 import os
 import select
 import socket
+import stat
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -77,6 +78,10 @@ def device_lines(path: str) -> Frames:
     """Read a serial port, at the speed that `stty` gave it, or a named pipe."""
     descriptor = os.open(path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
     try:
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            raise InvalidInput(
+                "address", "is a saved file; `uactl tap` reads those, and a bridge only live feeds"
+            )
         yield from _lines(lambda: os.read(descriptor, _READ_BYTES) if _readable(descriptor) else None)
     finally:
         os.close(descriptor)

@@ -9,6 +9,8 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager
 
+import pytest
+
 from uactl_adapters.bridge.config import BridgeConfig
 from uactl_adapters.bridge.runner import Runner
 from uactl_adapters.sources import build_source
@@ -98,3 +100,24 @@ class LiveBridge:
 
     def state(self, feed):
         return self.status["feeds"][feed]["state"]
+
+
+def saved_fixes(kind, path):
+    feed = source(kind)
+    return [event for frame in feed.split(path) for event in feed.read(frame)]
+
+
+def instant(fix):
+    """A gpsd much newer than a log takes its dates for a GPS week rollover, and adds 1,024 weeks."""
+    return fix.time_s and fix.time_s % (1024 * 7 * 86_400)
+
+
+def assert_same_fixes(ours, theirs, at_least):
+    """gpsd also makes fixes of other sentences than RMC, so only the instants that both have are compared."""
+    by_time = {instant(fix): fix for fix in theirs}
+    pairs = [(fix, by_time[instant(fix)]) for fix in ours if instant(fix) in by_time]
+    assert len(pairs) >= at_least
+    for mine, gpsds in pairs:
+        assert (mine.lat, mine.lon) == pytest.approx((gpsds.lat, gpsds.lon), abs=1e-8, rel=0)
+        assert mine.speed_mps == pytest.approx(gpsds.speed_mps, abs=1e-3)
+        assert mine.heading_deg is None or mine.heading_deg == pytest.approx(gpsds.heading_deg)

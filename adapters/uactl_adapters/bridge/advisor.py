@@ -1,11 +1,12 @@
 """The bridge's side of the controller's verbs: tickets, batches, and a controller that may be away."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
-from uactl.core.errors import InvalidInput, UactlError
+from uactl.core.config import Cell
+from uactl.core.errors import InvalidInput, UactlError, UnknownCell
 from uactl.core.messages import Context
 from uactl.core.verbs import Verbs
 
@@ -40,8 +41,11 @@ class Advisor(Protocol):
 
 
 class ControllerAdvisor:
-    def __init__(self, controller: Verbs) -> None:
-        self._controller = controller
+    """`cells` gives the controller's cells as they are now. An operator may remove one at any time."""
+
+    def __init__(self, controller: Verbs, cells: Callable[[], Iterable[Cell]] | None = None) -> None:
+        self._controller, self._cells = controller, cells
+        self._cell_is_missing = False
         self._tickets: dict[str, int] = {}
         self._refusal: str | None = None
 
@@ -60,13 +64,20 @@ class ControllerAdvisor:
             reported = self._in_batches(reports, self._report)
             for vehicle in leaving:
                 self._controller.leave(vehicle)
-            self._in_batches(
-                [turn for turn in turns if turn.context], lambda rows: cells.update(self._ask(rows))
-            )
+            asking = self._with_known_cells([turn for turn in turns if turn.context])
+            self._in_batches(asking, lambda rows: cells.update(self._ask(rows)))
         except UactlError as error:
             self._tickets.clear()
             return Advice({}, problem=str(error))
         return Advice(cells, reported, probed, self._refusal)
+
+    def _with_known_cells(self, turns: list[Turn]) -> list[Turn]:
+        if not (self._cell_is_missing and self._cells and turns):
+            return turns
+        known = {cell.id for cell in self._cells()}
+        self._cell_is_missing = not all(known.issuperset(turn.eligible) for turn in turns)
+        kept = (replace(turn, eligible=tuple(filter(known.__contains__, turn.eligible))) for turn in turns)
+        return [turn for turn in kept if turn.eligible]
 
     def _in_batches(
         self, rows: Sequence[T], call: Callable[[Sequence[T]], None], size: int = _BATCH_ROWS
@@ -79,8 +90,11 @@ class ControllerAdvisor:
                 call(batch)
                 taken += len(batch)
             except InvalidInput as error:
-                self._refusal = str(error) if len(batch) == 1 else self._refusal
-                taken += self._in_batches(batch, call, 1) if len(batch) > 1 else 0
+                self._cell_is_missing |= isinstance(error, UnknownCell)
+                if len(batch) > 1:
+                    taken += self._in_batches(batch, call, 1)
+                else:
+                    self._refusal = str(error)
         return taken
 
     def _update(self, rows: Sequence[tuple[int, str, float]]) -> None:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from uactl.core.config import Config, from_table
-from uactl.core.verbs import Verbs
 from uactl_adapters.actuators.base import Shadow
 from uactl_adapters.bridge import pace
 from uactl_adapters.bridge.advisor import Advisor, ControllerAdvisor
@@ -42,10 +41,11 @@ class Runner:
         """Reach the controller, calling `waiting` once if its server is not up yet, and start the threads."""
         with ExitStack() as stack:
             config = self._config
-            controller, settings, state = self._serve(stack, waiting) if config.server else self._embed(stack)
+            advisor, settings, state = (
+                self._reach_server(stack, waiting) if config.server else self._embed(stack)
+            )
             feeds, commanding = [it.name for it in self._readers], not isinstance(config.actuator, Shadow)
             plan = Plan(settings, config.cells, feeds, config.vehicles, config.rules, commanding)
-            advisor: Advisor = ControllerAdvisor(controller)
             if self._record:
                 file = self._record.open("x", encoding="utf-8")
                 stack.callback(_close_quietly, file)
@@ -112,7 +112,7 @@ class Runner:
         with self._inbox.changed:
             self._inbox.changed.wait_for(all_here, _PACE_TIMEOUT_S)
 
-    def _embed(self, stack: ExitStack) -> tuple[Verbs, Config, bytes | None]:
+    def _embed(self, stack: ExitStack) -> tuple[Advisor, Config, bytes | None]:
         from uactl import Controller
         from uactl.durable import DurableController
 
@@ -120,9 +120,9 @@ class Runner:
         controller = (
             stack.enter_context(DurableController(folder, settings)) if folder else Controller(settings)
         )
-        return controller, settings, controller.snapshot() if self._record else None
+        return ControllerAdvisor(controller), settings, controller.snapshot() if self._record else None
 
-    def _serve(self, stack: ExitStack, waiting: Callable[[str], None]) -> tuple[Verbs, Config, None]:
+    def _reach_server(self, stack: ExitStack, waiting: Callable[[str], None]) -> tuple[Advisor, Config, None]:
         from uactl.client import Client, Tls, Unavailable
 
         tls = None if self._config.tls is None else from_table(Tls, self._config.tls, "tls.")
@@ -130,7 +130,8 @@ class Runner:
         told = False
         while True:
             try:
-                return client, replace(client.config(), cells=client.cells(), max_cells=None), None
+                settings = replace(client.config(), cells=client.cells(), max_cells=None)
+                return ControllerAdvisor(client, client.cells), settings, None
             except Unavailable as error:
                 if self._stop.wait(_LONGEST_TICK_S):
                     raise

@@ -1,5 +1,6 @@
 """What every source shares."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -44,7 +45,7 @@ class Source(ABC):
         check_choice("reward", self.reward, "auto", "rate", "snr", "mcs")
         check_choice("mcs_table", self.mcs_table, *MCS_EFFICIENCY)
         check_number("bandwidth_hz", self.bandwidth_hz, 1, 1e12)
-        if "://" in self.address:
+        if "://" in self.address or re.fullmatch(r"[\w.-]+:\d+", self.address):
             self.check_address()
 
     @abstractmethod

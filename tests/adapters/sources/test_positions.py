@@ -3,14 +3,9 @@ from dataclasses import astuple
 import pytest
 
 from tests import needs
-from tests.adapters.live import read, source
+from tests.adapters.live import assert_same_fixes, read, saved_fixes, source
 from tests.adapters.sources.frames import RMC, TPV, sentence
 from uactl_adapters import Fix
-
-
-def saved_fixes(kind, path):
-    feed = source(kind)
-    return [event for frame in feed.split(path) for event in feed.read(frame)]
 
 
 def test_rmc_is_degrees_minutes_and_knots_from_any_talker():
@@ -68,15 +63,4 @@ def test_our_reading_of_the_car_log_is_that_saved_from_gpsd():
     ours = saved_fixes("nmea", needs.shared("feeds/gpsd_bt451_car.nmea"))
     theirs = saved_fixes("gpsd", needs.shared("feeds/gpsd_bt451_car.jsonl"))
     assert len(ours) == 13
-    assert_same_fixes(ours, theirs, at_least=12)
-
-
-def assert_same_fixes(ours, theirs, at_least):
-    """gpsd also makes fixes of other sentences than RMC, so only the instants that both have are compared."""
-    by_time = {fix.time_s: fix for fix in theirs}
-    pairs = [(fix, by_time[fix.time_s]) for fix in ours if fix.time_s in by_time]
-    assert len(pairs) >= at_least
-    for mine, gpsds in pairs:
-        assert (mine.lat, mine.lon) == pytest.approx((gpsds.lat, gpsds.lon), abs=1e-8, rel=0)
-        assert mine.speed_mps == pytest.approx(gpsds.speed_mps, abs=1e-3)
-        assert mine.heading_deg is None or mine.heading_deg == pytest.approx(gpsds.heading_deg)
+    assert_same_fixes(ours, theirs, at_least=11)  # gpsd's reading lacks the last instant of each leg

@@ -16,7 +16,7 @@ from uactl_sim.experiment import Experiment
 from uactl_sim.learner import config_for
 
 
-def run_direct(world, periods, **habits):
+def run_direct(world, periods, controller=None, start_s=0, **habits):
     """The in-process run: a controller that is handed the network's reports, with no feed, RNTI or bridge.
 
     It has the bridge's information and no more: the serving rate of each whole period, the neighbours that
@@ -24,8 +24,8 @@ def run_direct(world, periods, **habits):
     """
     network = Network(len(world.scene.site_ids), 1.0, seed=world.setting.seed, **habits)
     experiment = Experiment({"testbed": network}, world.setting)
-    controller, cells = Controller(config_for(world.scene, world.setting, "pooled")), world.scene.site_ids
-    before = {}
+    controller = controller or Controller(config_for(world.scene, world.setting, "pooled"))
+    cells, before = world.scene.site_ids, {}
     for period in islice(world, periods):
         experiment.play(period)
         links, now = network.report.links, {}
@@ -43,13 +43,17 @@ def run_direct(world, periods, **habits):
                 link.y_m + link.speed_mps / 2 * math.cos(heading),
             )
             moved = link.vehicle in before and before[link.vehicle][1] != ue
-            context = Context(period.index, x_m, y_m, link.speed_mps, link.heading_deg)
+            context = Context(start_s + period.index, x_m, y_m, link.speed_mps, link.heading_deg)
             ticket = controller.estimate(link.vehicle, context, [cells[link.site]] if moved else None).ticket
             target = cells.index(controller.associate(ticket).cell)
             if target != link.site:
                 network.command(*ue, target)
             now[link.vehicle] = ticket, ue
+        for vehicle in sorted(before.keys() - now.keys()):
+            controller.leave(vehicle)
         before = now
+    for vehicle in before:
+        controller.leave(vehicle)
     return experiment.finish()
 
 
