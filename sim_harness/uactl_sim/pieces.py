@@ -1,7 +1,6 @@
 """Run a long job as named pieces, on this machine's cores or on a Dask cluster, and resume it."""
 
 import hashlib
-import io
 import json
 import multiprocessing
 import os
@@ -23,11 +22,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from uactl.atomic import write_atomically
 from uactl.core.config import check_whole
 from uactl.core.errors import InvalidInput, UactlError
 from uactl.extras import require
-from uactl_sim.scene import DAMAGED_ARCHIVE
+from uactl_sim.archive import read_archive, write_archive
 
 __all__ = ["Result", "run_pieces"]
 
@@ -111,17 +109,17 @@ def _run(work: Work[Shared, Piece], shared: Shared, piece: Piece) -> Result:
 def _read(file: Path) -> Result | None:
     """A kept result. One that is missing or damaged is simply worked out again."""
     try:
-        with file.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
-            return {str(key): archive[f"arr_{index}"] for index, key in enumerate(archive["keys"])}
-    except DAMAGED_ARCHIVE:
+        arrays = read_archive(file)
+        return {str(key): arrays[f"arr_{index}"] for index, key in enumerate(arrays["keys"])}
+    except (FileNotFoundError, InvalidInput, KeyError):
         return None
 
 
 def _write(file: Path, result: Result) -> None:
-    packed = io.BytesIO()
-    np.savez_compressed(packed, *result.values(), keys=np.array(list(result), str))
+    """The keys go in an array, since any text may be one but not any may name a zip's member."""
     file.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(file, packed.getvalue())
+    arrays = {f"arr_{index}": array for index, array in enumerate(result.values())}
+    write_archive(file, {"keys": np.array(list(result), str), **arrays})
 
 
 def _on_cores(work: Work[Shared, Piece], shared: Shared, pieces: dict[str, Piece], jobs: int) -> Finishing:

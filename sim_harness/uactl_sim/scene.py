@@ -1,10 +1,7 @@
 """A traced city: its roads, its sites, and the rays between every road point and every site."""
 
-import io
 import json
 import os
-import zipfile
-import zlib
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -12,16 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uactl.atomic import write_atomically
 from uactl.core.config import Cell, check_id, check_number
 from uactl.core.errors import InvalidInput
 from uactl.core.geo import Origin
+from uactl_sim.archive import read_archive, write_archive
 
 __all__ = ["Scene", "load_scene"]
 
 BUNDLED_CITY = Path(__file__).parent / "data" / "city.npz"
-MAX_SCENE_BYTES = 2**31  # unpacked
-DAMAGED_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
 _FORMAT, _VERSION = "uactl scene", 1
 
 
@@ -98,9 +93,7 @@ class Scene:
         facts = {f.name: getattr(self, f.name) for f in fields(self) if not f.metadata}
         arrays = {f.name: getattr(self, f.name) for f in fields(self) if f.metadata}
         header = json.dumps({"format": _FORMAT, "version": _VERSION, "facts": facts})
-        packed = io.BytesIO()
-        np.savez_compressed(packed, header=np.frombuffer(header.encode(), np.uint8), **arrays)
-        write_atomically(path, packed.getvalue())
+        write_archive(path, {"header": np.frombuffer(header.encode(), np.uint8), **arrays})
 
     def _settle_arrays(self) -> None:
         lengths: dict[str | int, int] = {2: 2, 3: 3, "sites": len(self.site_ids)}
@@ -121,24 +114,14 @@ class Scene:
 
 def load_scene(path: str | os.PathLike[str] | None = None) -> Scene:
     """Read a file that `uactl trace` wrote, or the bundled city."""
-    file = BUNDLED_CITY if path is None else Path(path)
-    with file.open("rb") as stream:
-        try:
-            return _unpack(stream)
-        except InvalidInput as error:
-            raise InvalidInput(str(file), f"is not a usable scene ({error})") from None
-        except (*DAMAGED_ARCHIVE, TypeError):
-            raise InvalidInput(str(file), "is damaged, or is not a scene that `uactl trace` wrote") from None
-
-
-def _unpack(stream: io.BufferedReader) -> Scene:
-    archive: Any
-    with np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:  # the zip's CRCs catch damage
-        if sum(member.file_size for member in archive.zip.infolist()) > MAX_SCENE_BYTES:
-            raise InvalidInput("size", f"must unpack to at most {MAX_SCENE_BYTES >> 30} GiB")
-        header = json.loads(archive["header"].tobytes())
-        if header["format"] != _FORMAT:
-            raise InvalidInput("format", f"must be {_FORMAT!r}")
-        if header["version"] != _VERSION:
+    file = BUNDLED_CITY if path is None else path
+    arrays: dict[str, Any] = read_archive(file)
+    try:
+        header = json.loads(arrays.pop("header").tobytes())
+        if (header["format"], header["version"]) != (_FORMAT, _VERSION):
             raise InvalidInput("version", f"this release reads {_VERSION}, not {header['version']!r:.20}")
-        return Scene(**header["facts"], **{f.name: archive[f.name] for f in fields(Scene) if f.metadata})
+        return Scene(**header["facts"], **arrays)
+    except InvalidInput as error:
+        raise InvalidInput(str(file), f"is not a usable scene ({error})") from None
+    except (KeyError, TypeError, ValueError):
+        raise InvalidInput(str(file), "is not a scene that `uactl trace` wrote") from None

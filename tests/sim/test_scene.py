@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from tests.sim.towns import free_space
 from uactl import InvalidInput
 from uactl.readers.config import read_config
-from uactl_sim import scene as scene_module
+from uactl_sim import archive
 from uactl_sim.channel import LIGHT_MPS
 from uactl_sim.scene import BUNDLED_CITY, Scene, load_scene
 
@@ -29,8 +29,8 @@ def file(tmp_path):
 
 
 def rewrite(file, **members):
-    with np.load(file) as archive:
-        members = {**archive, **members}
+    with np.load(file) as old:
+        members = {**old, **members}
     packed = io.BytesIO()
     np.savez(packed, **members)
     file.write_bytes(packed.getvalue())
@@ -95,8 +95,8 @@ def test_a_pickle_is_never_loaded(file):
 
 
 def test_an_oversized_scene_is_refused_before_it_is_unpacked(file, monkeypatch):
-    monkeypatch.setattr(scene_module, "MAX_SCENE_BYTES", 100)
-    with pytest.raises(InvalidInput, match="size"):
+    monkeypatch.setattr(archive, "MAX_UNPACKED_BYTES", 100)
+    with pytest.raises(InvalidInput, match="unpacks to more"):
         load_scene(file)
 
 

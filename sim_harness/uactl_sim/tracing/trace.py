@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from uactl.core.config import Cell, check_whole
 from uactl.core.errors import InvalidInput
+from uactl_sim.archive import MAX_UNPACKED_BYTES
 from uactl_sim.arrays import Reals, Singles
 from uactl_sim.pieces import Result, run_pieces
-from uactl_sim.scene import MAX_SCENE_BYTES, Scene
+from uactl_sim.scene import Scene
 from uactl_sim.tracing import sites, work
 from uactl_sim.tracing.mesh import build_mesh
 from uactl_sim.tracing.plan import MAX_SITES, Plan
@@ -55,7 +56,7 @@ def trace(
     roads = lay_roads(streetmap, plan.spacing_m)
     points_m = np.column_stack([roads.points_m, np.full(len(roads.points_m), plan.vehicle_height_m)])
     site_count = plan.site_count if cells is None else check_whole("sites", len(cells), 1, MAX_SITES)
-    if len(points_m) * site_count * plan.rays * _BYTES_PER_RAY > 0.9 * MAX_SCENE_BYTES:
+    if len(points_m) * site_count * plan.rays * _BYTES_PER_RAY > 0.9 * MAX_UNPACKED_BYTES:
         raise InvalidInput(
             "map", "would make too large a scene; use fewer sites, --bbox or a wider --spacing"
         )
