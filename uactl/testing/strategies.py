@@ -6,6 +6,7 @@ fills a table and outlives a ticket.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 from hypothesis import strategies as st
@@ -20,6 +21,7 @@ _CELL_IDS = ("north", "south", "east", "Süd-West", "7")
 _MOST_CELLS_NAMED = 8
 _VEHICLES = st.sampled_from(["car-1", "car-2", "car-3", "Straßenbahn 12"])
 _SHARES = st.sampled_from([0.5, 0.0, 0.125, 0.25, 0.75, 1.0, 1.5]) | st.floats(0, 1)
+_LADDER = (0.625, 0.5, 0.75, 0.0625, 0.25)  # close calls and a clear loser, which free draws seldom give
 _AGES = st.just(0) | st.integers(0, 8)
 _HANDOVERS = st.sampled_from([None, True, False])
 _SETTINGS: dict[str, SearchStrategy[Any]] = {
@@ -93,14 +95,15 @@ def events_by_kind(config: Config) -> dict[str, SearchStrategy[events.Event]]:
     asks = st.builds(
         events.Ask, _VEHICLES, where, st.none() | st.lists(cells, min_size=1, max_size=4).map(tuple)
     )
-    by_cell = st.fixed_dictionaries(dict.fromkeys(ids, _SHARES))
+    ladders = [dict(zip(ids, cycle(_LADDER[turn:] + _LADDER[:turn]))) for turn in range(len(_LADDER))]
+    by_cell = st.sampled_from(ladders) | st.fixed_dictionaries(dict.fromkeys(ids, _SHARES))
     periods = st.lists(by_cell, min_size=1, max_size=2).map(tuple)
     return {
         "drive": st.builds(
             events.Drive,
             st.lists(asks, min_size=1, max_size=3).map(tuple),
             periods,
-            st.integers(1, 3),
+            st.sampled_from([1, 3, 6]),
             st.sampled_from([True, True, False]),
             _HANDOVERS,
         ),

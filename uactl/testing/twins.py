@@ -53,12 +53,13 @@ def batch_equals_single(books: Books, transcript: Transcript) -> None:
 
 @invariant("fresh", "restart")
 def save_and_load_changes_nothing(books: Books, transcript: Transcript) -> None:
-    """A controller that is saved and loaded at each `Restart`, and at the end, cannot be told apart."""
+    """A controller that is saved and loaded at each `Restart`, and after each third, is the same."""
     with _twin(books) as twin:
-        for call, answer in [*transcript, (Restart(), None)]:
-            if isinstance(call, Restart):
-                twin.restart()
+        thirds = {len(transcript) * third // 3 for third in (1, 2, 3)}
+        for done, (call, answer) in enumerate(transcript, start=1):
             _compare(call, answer, twin.send(call))
+            if isinstance(call, Restart) or done in thirds:
+                twin.restart()
         _compare_states(books, twin)
 
 
@@ -74,8 +75,8 @@ def scaling_changes_no_decision(books: Books, transcript: Transcript) -> None:
 @invariant("fresh")
 def dearer_handover_never_moves(books: Books, transcript: Transcript) -> None:
     """Told the same rates, a vehicle that keeps its cell keeps it too when handovers cost more."""
-    dearer_cost = (books.config.handover_cost + 0.99) / 2
-    with _twin(books) as cheap, _twin(books, handover_cost=dearer_cost) as dear:
+    low, high = books.config.handover_cost / 4, (books.config.handover_cost + 0.99) / 2
+    with _twin(books, handover_cost=low) as cheap, _twin(books, handover_cost=high) as dear:
         kept = Books(cheap)
         for call, _ in transcript:
             # No rate includes a handover's loss, so both learn the very same.
@@ -85,7 +86,7 @@ def dearer_handover_never_moves(books: Books, transcript: Transcript) -> None:
             kept.record(call, answer)
             if isinstance(call, Choose) and is_first_choice and isinstance(answer, Association):
                 stays = kept.ticket(call).previous == {answer.cell}
-                expect(not stays or other == answer, f"{call} gave {answer}, but {other} at {dearer_cost}")
+                expect(not stays or other == answer, f"{call} gave {answer} at {low}, {other} at {high}")
 
 
 def _twin(books: Books, **changes: Any) -> Driver:
