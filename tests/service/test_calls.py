@@ -130,6 +130,19 @@ def test_a_repeated_step_gives_the_same_answer_and_teaches_nothing():
         ]
 
 
+def test_a_repeated_batch_gives_the_same_tickets_and_never_one_ticket_to_two_rows():
+    with served(ticket_offset=0) as (_, client), grpc.insecure_channel(client.address) as channel:
+        stub = controller_pb2_grpc.ControllerServiceStub(channel)
+
+        def tickets(vehicles, request_id):
+            contexts = {"vehicles": vehicles, "time_s": [1, 2], "x_m": [0, 9], "y_m": [0, 0]}
+            request = controller_pb2.StepBatchRequest(contexts=contexts, request_id=request_id)
+            return list(stub.StepBatch(request).associations.tickets)
+
+        assert tickets(["a", "b"], 7) == tickets(["a", "b"], 7) == [1, 2]
+        assert [tickets(["a", "a"], 8), tickets(["a", "a"], 8)] == [[3, 4], [5, 6]]
+
+
 def test_another_controllers_ticket_is_never_taken_for_ones_own():
     with served() as (_, here), served() as (controller, there):
         foreign, own = here.estimate("car", at(0)).ticket, there.estimate("car", at(0)).ticket

@@ -71,7 +71,7 @@ def test_each_role_does_its_own_work(clients):
     ],
 )
 def test_a_call_beyond_ones_role_id_or_ticket_is_forbidden(clients, controller, name, call):
-    ticket = clients["car"].estimate("car", at(0)).ticket
+    ticket = clients["car"].step("car", at(0)).estimate.ticket
     before = controller.snapshot()
     with pytest.raises(Forbidden):
         call(clients[name], ticket)

@@ -44,7 +44,7 @@ class BatchCalls:
             pilot_outcomes=_outcomes(own_pilots, self._update(pilots)),
             report_outcomes=_outcomes(own_reports, self._report(reports)),
         )
-        estimates = controller.estimate_batch(**contexts, request_id=request.request_id)
+        estimates = controller.estimate_batch(**contexts, request_id=_retry_key(request, contexts))
         associations = controller.associate_batch(estimates.tickets)
         reply.probe_cells.extend(estimates.probe_cells)
         reply.associations.CopyFrom(columns.associations_to_wire(associations, self._offset))
@@ -52,7 +52,7 @@ class BatchCalls:
 
     def estimate_batch(self, request: pb.EstimateBatchRequest, _: object) -> pb.EstimateBatchResponse:
         contexts = self._contexts(request.contexts)
-        estimates = self._controller.estimate_batch(**contexts, request_id=request.request_id)
+        estimates = self._controller.estimate_batch(**contexts, request_id=_retry_key(request, contexts))
         return pb.EstimateBatchResponse(estimates=columns.estimates_to_wire(estimates, self._offset))
 
     def update_batch(self, request: pb.UpdateBatchRequest, _: object) -> pb.UpdateBatchResponse:
@@ -114,6 +114,12 @@ class BatchCalls:
     def _check_size(self, field: str, column: Sized) -> None:
         if len(column) > self._max_batch:
             raise InvalidInput(field, f"has {len(column)} rows, and the limit is {self._max_batch}")
+
+
+def _retry_key(request: pb.StepBatchRequest | pb.EstimateBatchRequest, contexts: dict[str, Any]) -> int:
+    """Only a vehicle's last ticket can be given again, so a batch that names one twice is opened afresh."""
+    vehicles = contexts["vehicles"]
+    return request.request_id if len(set(vehicles)) == len(vehicles) else 0
 
 
 def _outcomes(own: NDArray[np.bool_], of_own: NDArray[np.int8]) -> list[Any]:

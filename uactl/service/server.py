@@ -3,7 +3,7 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import grpc
 from grpc_health.v1 import health, health_pb2_grpc
@@ -20,6 +20,7 @@ from uactl.service.health import Health
 from uactl.service.metrics import Metrics
 from uactl.service.tickets import MAX_OFFSET, new_offset
 from uactl.service.verbs import VehicleCalls
+from uactl.service.workers import Workers
 from uactl.v1 import admin_pb2, controller_pb2
 from uactl.wire import DEFAULT_ADDRESS, KEEPALIVE
 from uactl.wire.limits import Limits
@@ -80,7 +81,7 @@ class Server:
             Gate(roles if certified else None, limits.max_calls_per_s), turn, self.metrics
         )
 
-        self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="uactl-call")
+        self._threads = cast(ThreadPoolExecutor, Workers(_THREADS))
         self._server = grpc.server(
             self._threads, options=_options(limits), maximum_concurrent_rpcs=limits.max_concurrent_calls
         )

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _WireReward = types_pb2.PilotReward | types_pb2.DataReward
 _Reward = tuple[int, str, float, bool | None]  # the ticket on the wire, the cell, the rate and `handover`
+_RECENT = 4096
 _OUTCOMES = {outcome: getattr(types_pb2, f"OUTCOME_{outcome.name}") for outcome in Outcome}
 
 
@@ -24,6 +25,8 @@ class VehicleCalls:
     def __init__(self, controller: "Controller | DurableController", ticket_offset: int) -> None:
         self._controller = controller
         self._offset = ticket_offset
+        # The (ticket, vehicle) of recent steps, since asking the controller costs as much as a verb.
+        self._recent = [(0, "")] * _RECENT
 
     def step(self, request: pb.StepRequest, caller: str | None) -> pb.StepResponse:
         controller, vehicle = self._controller, _acting_as(request.vehicle, caller)
@@ -51,6 +54,7 @@ class VehicleCalls:
             reply.report_outcomes.append(_OUTCOMES[outcome])
         if context is not None:
             estimate = controller.estimate(vehicle, context, eligible, request_id=request.request_id)
+            self._recent[estimate.ticket % _RECENT] = (estimate.ticket, vehicle)
             wire_ticket = estimate.ticket + self._offset
             fill_estimate(reply.estimate, estimate, wire_ticket)
             if not request.on_board:
@@ -91,6 +95,8 @@ class VehicleCalls:
     def _ticket(self, wire_ticket: int, owner: str | None) -> int:
         """The controller's own number for a ticket, which must be `owner`'s if there is one."""
         ticket = wire_ticket - self._offset
+        if ticket > 0 and self._recent[ticket % _RECENT] == (ticket, owner):
+            return ticket
         if not 1 <= ticket <= self._controller._last_ticket:
             raise UnknownTicket("ticket", f"this controller did not issue {wire_ticket}")
         if owner is not None and not self._controller.owns(owner, ticket):

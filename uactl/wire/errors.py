@@ -67,5 +67,5 @@ def from_failure(failure: grpc.RpcError, address: str) -> UactlError:
         too_large = "larger than max" in text
         return InvalidInput("message", text) if too_large else Overloaded(f"{address}: {text}")
     if code in (StatusCode.UNAVAILABLE, StatusCode.DEADLINE_EXCEEDED, StatusCode.CANCELLED):
-        return Unavailable(f"{address}: {text}")
+        return Unavailable(f"no answer from {address}: {text}")
     return UactlError(f"{address}: {code.name}: {text}")
