@@ -1,19 +1,21 @@
 """Run a `Policy` written in Python: the compiled steps keep the ledger, and call on it around them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
+from inspect import isabstract
 from random import Random
 from typing import Any
 
 from uactl.core.config import Config, check_number
 from uactl.core.engine import NO_SHEETS, Engine
 from uactl.core.errors import InvalidInput
-from uactl.core.ledger import is_usable, ticket_row
+from uactl.core.ledger import is_allowed, is_usable, ticket_row
 from uactl.core.messages import Context, Outcome
 from uactl.core.refusals import context_of
 from uactl.core.steps.associate import can_decide, previous_cell
 from uactl.core.steps.estimate import Sheets, write_out
-from uactl.core.tables import NONE, Array
+from uactl.core.tables import NONE, Array, Record
 from uactl.policy import Policy
 
 
@@ -41,43 +43,64 @@ class PythonEngine(Engine):
         self._policy.state = state
 
     def _estimate(self, questions: Array, ids: bytes, eligible: Array, sheets: Sheets) -> int:
-        issued = self.ledger.tally[0].estimates
-        refused: int = self._plain_estimate(questions, ids, eligible, NO_SHEETS)
-        for row, question in enumerate(questions if refused == NONE else ()):
+        refused: int = self.check_questions(questions, ids, eligible)
+        if refused != NONE:
+            return refused
+        # The policy answers first, so that nothing has changed if it fails.
+        issued = int(self.ledger.tally[0].estimates)
+        answers = [self._ask(questions[row], eligible[row], issued + row) for row in range(len(questions))]
+        self._plain_estimate(questions, ids, eligible, NO_SHEETS)
+        for row, (question, (rates, probe)) in enumerate(zip(questions, answers, strict=True)):
             at = ticket_row(self.ledger, question.ticket)
+            ticket = self.ledger.tickets[at]
             if question.ticket > issued:
-                issued = question.ticket
-                self._make_offers(at)
-            question.probe = self.ledger.tickets[at].probe
+                issued, ticket.probe, ticket.heading_deg = question.ticket, probe, question.heading_deg
+                self.ledger.offers["rate"][at, : ticket.offers] = rates
+            question.probe = ticket.probe
             if len(sheets.competitive):
                 write_out(self.ledger, at, sheets, row)
-        return refused
+        return NONE
 
-    def _make_offers(self, at: int) -> None:
-        ticket = self.ledger.tickets[at]
-        offers, context = self.ledger.offers[at, : ticket.offers], context_of(ticket)
-        offers["rate"] = self._expect(context, [self.names[cell] for cell in offers["cell"]])
-        expected = self._usable_offers(at)
-        ticket.probe = self._among(
-            expected, "probe", self._policy.probe(context, expected, Random(int(ticket.stream)))
+    def _ask(self, question: Record, eligible: Array, number: int) -> tuple[list[float], int]:
+        context = replace(
+            context_of(question), speed_mps=min(float(question.speed_mps), self.config.max_speed_mps)
         )
+        cells = [name for name, cell in self.indices.items() if is_allowed(self.ledger, eligible, cell)]
+        rates = self._expect(context, cells)
+        expected = {cell: rate * self.config.max_rate_bps for cell, rate in zip(cells, rates, strict=True)}
+        probe = self._policy.probe(context, expected, Random(self.config.seed << 64 | number))
+        return rates, self._among(expected, "probe", probe)
 
     def _associate(self, decisions: Array) -> int:
         for row, decision in enumerate(decisions):
             if not can_decide(self.ledger, decision.ticket):
                 return row
-        for row, decision in enumerate(decisions):
-            at = ticket_row(self.ledger, decision.ticket)
-            ticket = self.ledger.tickets[at]
-            if not is_usable(self.ledger, ticket.chosen):
-                expected, previous = self._usable_offers(at), previous_cell(self.ledger, ticket)
-                serving = self.names[previous] if previous >= 0 else None
-                choice = self._policy.choose(
-                    context_of(ticket), expected, serving, Random(int(ticket.stream) + 1)
-                )
-                decision.advice = self._among(expected, "choose", choice)
-            self._plain_associate(decisions[row : row + 1])
+        # A choice can depend on the rows before it, so those are undone if the policy fails.
+        tickets = (decisions["ticket"] - 1) % len(self.ledger.tickets)
+        vehicles = self.ledger.tickets["vehicle"][tickets]
+        touched = [
+            (self.ledger.tally, [0]),
+            (self.ledger.tickets, tickets),
+            (self.ledger.vehicles.rows, vehicles),
+        ]
+        before = [(raw := table.view(f"V{table.itemsize}"), rows, raw[rows]) for table, rows in touched]
+        try:
+            for row, at in enumerate(tickets):
+                if not is_usable(self.ledger, self.ledger.tickets[at].chosen):
+                    decisions[row].advice = self._choose(at)
+                self._plain_associate(decisions[row : row + 1])
+        except BaseException:
+            for raw, rows, saved in before:
+                raw[rows] = saved
+            raise
         return NONE
+
+    def _choose(self, at: int) -> int:
+        ticket = self.ledger.tickets[at]
+        expected, previous = self._usable_offers(at), previous_cell(self.ledger, ticket)
+        serving = self.names[previous] if previous >= 0 else None
+        choice = self._policy.choose(context_of(ticket), expected, serving, Random(int(ticket.stream)))
+        return self._among(expected, "choose", choice)
 
     def _reward(self, rewards: Array, pilot: bool) -> int:
         refused: int = self._plain_reward(rewards, pilot)
@@ -131,4 +154,6 @@ def _policy_class(name: str) -> type[Policy]:
         ) from error
     if not (isinstance(found, type) and issubclass(found, Policy)):
         raise InvalidInput("policy", f"{name!r} is not a subclass of uactl.policy.Policy")
+    if isabstract(found):
+        raise InvalidInput("policy", f"{name!r} lacks {' and '.join(sorted(found.__abstractmethods__))}")
     return found

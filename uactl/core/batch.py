@@ -113,14 +113,12 @@ def learn(engine: Engine, samples: Samples) -> None:
     for name in _SAMPLE_NUMBERS:
         fill(rows[name], name, getattr(samples, name))
     fill(rows["pilot"], "pilot", True if samples.pilot is None else samples.pilot, "b")
-    fill(rows["condition"], "condition", math.nan if samples.condition is None else samples.condition)
     rows["cell"] = engine.indices_of(samples.cells)
     refused = engine.learn(rows)
     if refused != NONE:
         with in_row(refused):
             check_context(context_of(rows[refused]))
             check_number("rate_bps", float(rows[refused].rate_bps), 0)
-            raise InvalidInput("condition", "must be a finite number that is not negative, or NaN")
 
 
 def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]:
@@ -129,9 +127,7 @@ def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]
     count = min(check_whole("limit", limit, 0, 2**63 - 1), end - first)
     rows = ring[np.arange(first, first + count) % max(len(ring), 1)]
     cells = [engine.names[cell] if cell >= 0 else "" for cell in rows["cell"].tolist()]
-    return first, Samples(
-        cells, **{name: rows[name].copy() for name in (*_SAMPLE_NUMBERS, "pilot", "condition")}
-    )
+    return first, Samples(cells, **{name: rows[name].copy() for name in (*_SAMPLE_NUMBERS, "pilot")})
 
 
 def _questions(engine: Engine, rows: int, contexts: Contexts) -> Array:

@@ -197,7 +197,8 @@ def check_id(field: str, value: object) -> str:
 
 def check_number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a float if it is a finite number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and (abs(value) < 1e308 if isinstance(value, int) else math.isfinite(value))):
         raise InvalidInput(field, f"must be a finite number, not {value!r:.60}")
     if not low <= float(value) <= high:
         limits = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

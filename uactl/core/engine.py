@@ -15,12 +15,14 @@ from uactl.core.ledger import OFFER, SAMPLE, TICKET, forget_cell, new_ledger
 from uactl.core.model import BELIEF, Blank, Model
 from uactl.core.paper import cc_ucb  # noqa: F401 (registers the paper's algorithms)
 from uactl.core.paper.contexts import new_cc_ucb
-from uactl.core.pooled.map import OFFERS, new_pooled
+from uactl.core.pooled import offers  # noqa: F401 (registers `pooled`)
+from uactl.core.pooled.tables import OFFERS, new_pooled
 from uactl.core.refusals import check_each
 from uactl.core.steps.associate import DECISION, associate
-from uactl.core.steps.estimate import QUESTION, Sheets, check_questions, estimate, explain, key_of, leave
+from uactl.core.steps.estimate import QUESTION, Sheets, check_questions, estimate
 from uactl.core.steps.reward import REWARD, check_rewards, learn, reward
-from uactl.core.tables import Array, Table, reindex
+from uactl.core.steps.small import cells_changed, explain, key_of, leave
+from uactl.core.tables import Array, Table, fill_slots
 
 NO_SHEETS = Sheets(np.empty((3, 0, 0)), np.empty((0, 0), np.bool_))
 NO_MASK = np.empty((1, 0), np.bool_)
@@ -60,8 +62,10 @@ class Engine:
         self.check_questions = bound(check_questions, ledger, rows(QUESTION), b"", NO_MASK)
         self.check_rewards = bound(check_rewards, ledger, rows(REWARD))
         self.associate = bound(associate, ledger, rows(DECISION))
+        self._refresh = bound(cells_changed, both)
         self.leave = bound(leave, ledger, b"")
         self.key_of = bound(key_of, (), b"")
+        self._fill_slots = bound(fill_slots, (), rows(np.dtype("i8")), rows(np.dtype("i4")))
 
     def set_cells(self, cells: Sequence[Cell | None]) -> None:
         """Put a cell, or None, at each index. One that was not there before starts in service."""
@@ -120,6 +124,7 @@ class Engine:
         self.ledger.cells["samples"] = other.ledger.cells["samples"][source]
         self.model = other.model
         self._compile()
+        self._refresh()
 
     def index_of(self, name: object, field: str = "cell") -> int:
         if not isinstance(name, str) or name not in self.indices:
@@ -167,6 +172,7 @@ class Engine:
             "cells": ledger.cells,
             "vehicles": ledger.vehicles,
             "links": ledger.links[: ledger.vehicles.used[0]],
+            "crowds": ledger.crowds,
             "tickets": ledger.tickets[: tally.estimates],
             "offers": ledger.offers[: tally.estimates],
             "probed": ledger.probed[: tally.estimates],
@@ -178,7 +184,7 @@ class Engine:
         for part in self.stored().values():
             if isinstance(part, Table):
                 part.slots[:] = 0
-                compiled(reindex, part)(part)
+                self._fill_slots(part.rows["key"][: part.used[0]].copy(), part.slots)
 
     def python_state(self) -> Any:
         """What a policy written in Python keeps outside the arrays."""
@@ -195,5 +201,7 @@ class Engine:
         return math.nan, math.nan
 
     def _cells_changed(self) -> None:
-        self.ledger.tally[0].cells_in_service = self.ledger.cells["in_service"].sum()
-        self.model.cells_changed(self.ledger)
+        tally, cells = self.ledger.tally[0], self.ledger.cells
+        tally.cells, tally.cells_in_service = len(self.indices), cells["in_service"].sum()
+        tally.cells_unplaced = np.isnan(cells["x_m"]).sum()
+        self._refresh()

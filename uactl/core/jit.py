@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache, singledispatch
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
@@ -18,6 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+_compiled: dict[tuple[object, ...], Any] = {}
 
 
 def kernel(function: F) -> F:
@@ -38,25 +40,30 @@ def per_model(function: Callable[..., Any]) -> Any:
 
 
 def compiled(function: F, *like: object) -> F:
-    """Compile `function` now, for arguments of the same types as `like`.
+    """Compile `function` now, for arguments like these. Their classes must decide their Numba types.
 
     The result skips Numba's type dispatch, which takes longer than a decision. It therefore trusts its
     caller to pass those very types.
     """
     if numba.config.DISABLE_JIT:
         return function
-    entry: F = _dispatcher(function).compile(tuple(numba.typeof(argument) for argument in like))
-    return entry
+    key = (function, *map(type, like))
+    if key not in _compiled:
+        dispatcher = _dispatcher(function, like)  # kept, since it owns the machine code
+        _compiled[key] = dispatcher, dispatcher.compile(tuple(map(numba.typeof, like)))
+    return _compiled[key][1]  # type: ignore[no-any-return]
 
 
-@cache
-def _dispatcher(function: Callable[..., Any]) -> Any:
-    # Numba's cache would miss a change to a kernel in another file, so its entries are named after them all.
-    function.__qualname__ += f"_{_source_checksum():08x}"
+def _dispatcher(function: Any, like: tuple[object, ...]) -> Any:
+    # The name picks the file in Numba's cache. That cache would miss a change to a kernel in another source
+    # file, and two processes that add different signatures to one file at once can cross them.
+    bundles = "".join(type(argument).__name__ for argument in like if isinstance(argument, tuple))
+    twin = FunctionType(function.__code__, function.__globals__)
+    twin.__qualname__ = f"{function.__name__}_{bundles}_{_source_checksum():08x}"
     try:
-        return numba.njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+        return numba.njit(twin, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
     except RuntimeError:  # no folder that could hold the cache is writable
-        return numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+        return numba.njit(twin, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 @cache

@@ -10,9 +10,11 @@ import numpy as np
 
 from uactl.core.config import Config
 from uactl.core.jit import kernel
+from uactl.core.pooled.tuning import Tuning
 from uactl.core.tables import NONE, Array, Record, Table, layout, new_table, reserve
 
 REMOVED = -2  # in place of a cell that no longer exists
+SECTORS = 8  # around a site
 ANY_CELL = np.empty(0, np.bool_)  # the mask of a call that names no eligible cells
 
 
@@ -50,7 +52,7 @@ _FROM_CONFIG = {
     "memory_s": "f8",
     "vehicle_timeout_s": "f8",
 }
-SETTINGS = layout(**_FROM_CONFIG, rule="i8", lowest_is_current="?")
+SETTINGS = layout(**_FROM_CONFIG, **dict.fromkeys(Tuning._fields, "f8"), rule="i8", lowest_is_current="?")
 
 COUNTERS = (
     "estimates",  # also the number of the newest ticket
@@ -77,7 +79,9 @@ TALLY = layout(
     newest_vehicle="i8",
     oldest_vehicle="i8",
     free_vehicle="i8",
+    cells="i8",
     cells_in_service="i8",
+    cells_unplaced="i8",
 )
 
 CELL = layout(
@@ -105,10 +109,16 @@ VEHICLE = layout(
     newer="i4",  # neighbours in the order of last use; `older` also chains the free rows
     older="i4",
     serving="i4",
+    piloted="f4",  # 1 after a pilot, and fading
 )
 
-# What one vehicle knows of one cell: how far its rates fell short of the map's, and on how much evidence.
-LINK = layout(shortfall="f4", weight="f4")
+# One vehicle and one cell.
+LINK = layout(
+    shortfall="f4",  # how far the vehicle's rates fell short of the map's
+    weight="f4",  # the evidence for that
+    loudness="u2",  # what the vehicle adds to the cell's crowd
+    sector="u2",
+)
 
 TICKET = layout(
     number="i8",
@@ -128,7 +138,7 @@ TICKET = layout(
 )
 
 # One cell of an estimate.
-OFFER = layout(rate="f4", spread="f4", bonus="f4", cell="i2", competitive="?")
+OFFER = layout(rate="f4", spread="f4", bonus="f4", cell="i2", competitive="?", crowding="i1")
 
 SAMPLE = layout(
     time_s="f8",
@@ -137,7 +147,6 @@ SAMPLE = layout(
     speed_mps="f8",
     heading_deg="f8",
     rate_bps="f8",
-    condition="f8",
     cell="i4",
     pilot="?",
 )
@@ -149,6 +158,7 @@ class Ledger(NamedTuple):
     cells: Array
     vehicles: Table
     links: Array  # [vehicle, cell]
+    crowds: Array  # [cell, sector], and last their sum: the loudness of all vehicles
     tickets: Array  # a ring
     offers: Array  # [ticket, :], in the order of the cells
     probed: Array  # [ticket, :], a bit for each cell
@@ -163,6 +173,7 @@ def new_ledger(config: Config, offers_per_ticket: int) -> Ledger:
         cells=reserve(cells, CELL),
         vehicles=new_table(config.max_vehicles, VEHICLE),
         links=reserve((config.max_vehicles, cells), LINK),
+        crowds=reserve((cells, SECTORS + 1), "i8"),
         tickets=reserve(config.max_tickets, TICKET),
         offers=reserve((config.max_tickets, offers_per_ticket), OFFER),
         probed=reserve((config.max_tickets, (cells + 7) // 8), "u1"),
@@ -171,6 +182,8 @@ def new_ledger(config: Config, offers_per_ticket: int) -> Ledger:
     settings, tally = ledger.settings[0], ledger.tally[0]
     for name in _FROM_CONFIG:
         settings[name] = getattr(config, name)
+    for name, value in Tuning()._asdict().items():
+        settings[name] = value
     settings.rule = RULES.get(config.policy, Rule.PYTHON)
     settings.lowest_is_current = config.lowest_pseudo_reward == "current"
     tally.newest_vehicle = tally.oldest_vehicle = tally.free_vehicle = NONE
@@ -181,7 +194,7 @@ def forget_cell(ledger: Ledger, cell: int) -> None:
     """Leave nothing that the next cell to take this index could be mistaken for."""
     vehicles, tickets = ledger.vehicles.rows, ledger.tickets[: ledger.tally[0].estimates]
     vehicles["last_request"] = 0  # an estimate that may name the cell is not repeated
-    ledger.links[:, cell] = 0
+    ledger.links[:, cell] = ledger.crowds[cell] = 0
     ledger.probed[:, cell // 8] &= 0xFF ^ 1 << cell % 8
     for column in (
         vehicles["serving"][: ledger.vehicles.used[0]],
@@ -214,8 +227,3 @@ def is_allowed(ledger: Ledger, eligible: Array, cell: int) -> bool:
 def is_handover(previous: int, cell: int) -> bool:
     """A vehicle's first association is no handover."""
     return previous != NONE and previous != cell
-
-
-@kernel
-def put_offer(offer: Record, cell: int, rate: float, spread: float) -> None:
-    offer.cell, offer.rate, offer.spread, offer.bonus, offer.competitive = cell, rate, spread, 0.0, True

@@ -109,8 +109,7 @@ class Samples:
     """Measured rates with their contexts, as equally long columns. Handover loss is already divided out.
 
     A NaN heading is unknown. `pilot` tells a probe from a data rate; without it, all count as probes, which
-    every policy learns from. `condition` is the share of its usual rate that the cell was giving, as judged
-    where the sample was taken; without it, the learning controller uses its own judgement.
+    every policy with a map learns from.
     """
 
     cells: Sequence[str]
@@ -121,7 +120,6 @@ class Samples:
     heading_deg: NDArray[np.float64]
     rate_bps: NDArray[np.float64]
     pilot: NDArray[np.bool_] | None = None
-    condition: NDArray[np.float64] | None = None
 
     def __len__(self) -> int:
         return len(self.cells)

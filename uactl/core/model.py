@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uactl.core.jit import kernel, per_model
-from uactl.core.ledger import Ledger, is_allowed, put_offer
+from uactl.core.ledger import Ledger, is_allowed
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Array, Record, layout
 
@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     cell: int
     rate: float
     pilot: bool
-    condition: float  # NaN leaves it to the map
+    crowding: int  # the class that `pooled` gave the offer, or NONE
 
 
 @per_model
@@ -36,8 +36,8 @@ def make_offers(model: Model, ledger: Ledger, ticket: Record, offers: Array, eli
 
 
 @per_model
-def teach(model: Model, ledger: Ledger, sample: Sample) -> float:
-    """Learn from a sample. Return the condition that the cell was taken to be in."""
+def teach(model: Model, ledger: Ledger, sample: Sample) -> None:
+    """Learn from a sample."""
     raise NotImplementedError
 
 
@@ -45,6 +45,11 @@ def teach(model: Model, ledger: Ledger, sample: Sample) -> float:
 def describe(model: Model, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
     """Fill in each cell's belief at the ticket's context, and change nothing in the map."""
     raise NotImplementedError
+
+
+@per_model
+def refresh(model: Model, ledger: Ledger) -> None:
+    """Catch up with a change to the cells. Most maps need not."""
 
 
 class Blank(NamedTuple):
@@ -57,9 +62,6 @@ class Blank(NamedTuple):
 
     def reorder_cells(self, source: Array) -> None:
         """Give each index the cell that was at `source[index]`."""
-
-    def cells_changed(self, ledger: Ledger) -> None:
-        pass
 
     def places(self, ledger: Ledger) -> Array:
         return np.empty((0, 2))
@@ -76,7 +78,8 @@ def offer_allowed(ledger: Ledger, ticket: Record, offers: Array, eligible: Array
     ticket.offers = 0
     for cell in range(len(ledger.cells)):
         if is_allowed(ledger, eligible, cell):
-            put_offer(offers[ticket.offers], cell, 0.0, 0.0)
+            offer = offers[ticket.offers]
+            offer.cell, offer.rate, offer.spread, offer.bonus, offer.competitive = cell, 0.0, 0.0, 0.0, True
             ticket.offers += 1
 
 
@@ -87,8 +90,8 @@ def _(model: Blank, ledger: Ledger, ticket: Record, offers: Array, eligible: Arr
 
 
 @teach.register(Blank)
-def _(model: Blank, ledger: Ledger, sample: Sample) -> float:
-    return 1.0
+def _(model: Blank, ledger: Ledger, sample: Sample) -> None:
+    pass
 
 
 @describe.register(Blank)

@@ -50,7 +50,8 @@ class Sampler:
         self._ticket = estimate.ticket
         engine.ledger.tickets[0].probe = engine.indices[estimate.probe_cell]
         engine.ledger.offers[0, : len(offers)] = [
-            (*numbers, engine.indices[name], name in estimate.competitive) for name, numbers in offers.items()
+            (*numbers, engine.indices[name], name in estimate.competitive, 0)
+            for name, numbers in offers.items()
         ]
 
     def update(self, cell: str, rate_bps: float) -> None:

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uactl.core.config import MAX_DISTANCE_M, MAX_TIME_S, check_number
 from uactl.core.errors import InvalidInput, UnknownTicket
 from uactl.core.messages import Context
-from uactl.core.tables import Array, Record
 
 
 def check_context(context: object) -> None:
@@ -24,7 +24,7 @@ def check_context(context: object) -> None:
         check_number("heading_deg", context.heading_deg)
 
 
-def context_of(row: Record) -> Context:
+def context_of(row: Any) -> Context:
     """The context in a request, a ticket or a sample."""
     heading_deg = None if np.isnan(row.heading_deg) else float(row.heading_deg)
     return Context(float(row.time_s), float(row.x_m), float(row.y_m), float(row.speed_mps), heading_deg)
@@ -49,7 +49,7 @@ def count_rows(field: str, values: Any, most: int | None, expected: int | None =
     return len(values)
 
 
-def fill(column: Array, field: str, values: Any, kinds: str = "fiu") -> None:
+def fill(column: NDArray[Any], field: str, values: Any, kinds: str = "fiu") -> None:
     """Copy one value for each row, or one for all, into a column. `kinds` are the NumPy kinds allowed."""
     try:
         array = np.asarray(values)

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from uactl.core.jit import kernel
 from uactl.core.streams import mix
 
-Record = Any  # one element of a record array: a view, whose fields read and write as attributes
+# One element of a record array: a view, whose fields read and write as attributes. A kernel that returned one
+# would return a copy, so kernels return rows.
+Record = Any
 Array = NDArray[Any]
 
 NONE = -1
@@ -35,9 +37,11 @@ class Table(NamedTuple):
 
 
 def new_table(capacity: int, dtype: np.dtype[Any]) -> Table:
-    return Table(
-        reserve(capacity, dtype), reserve(1, "i8"), reserve(1 << (2 * capacity - 1).bit_length(), "i4")
-    )
+    return table_over(reserve(capacity, dtype))
+
+
+def table_over(rows: Array) -> Table:
+    return Table(rows, reserve(1, "i8"), reserve(1 << (2 * len(rows) - 1).bit_length(), "i4"))
 
 
 @kernel
@@ -79,11 +83,14 @@ def unindex(table: Table, row: int) -> None:
     table.rows[row].key = NONE
 
 
-def reindex(table: Table) -> None:
-    """Fill the empty slots of a table whose rows were just restored."""
-    for row in range(table.used[0]):
-        if table.rows[row].key != NONE:
-            index(table, row)
+def fill_slots(keys: Array, slots: Array) -> None:
+    """Index a table's rows, given their keys, in empty slots."""
+    for row in range(len(keys)):
+        if keys[row] != NONE:
+            slot = mix(0, keys[row]) % len(slots)
+            while slots[slot]:
+                slot = (slot + 1) % len(slots)
+            slots[slot] = row + 1
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Who is on the road. Vehicles are kept in the order of last use, so every step here takes constant time."""
 
 from uactl.core.jit import kernel
-from uactl.core.ledger import Ledger
+from uactl.core.ledger import SECTORS, Ledger
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Record, add, find, index, unindex
 
@@ -21,6 +21,7 @@ def meet(ledger: Ledger, key: int, time_s: float) -> int:
         _start_trip(ledger, row, time_s)
     else:
         _unlink(ledger, row)
+        _leave_crowds(ledger, row)
     rows[row].newer, rows[row].older = NONE, tally.newest_vehicle
     if tally.newest_vehicle == NONE:
         tally.oldest_vehicle = row
@@ -34,6 +35,7 @@ def meet(ledger: Ledger, key: int, time_s: float) -> int:
 def release(ledger: Ledger, row: int) -> None:
     tally = ledger.tally[0]
     _unlink(ledger, row)
+    _leave_crowds(ledger, row)
     unindex(ledger.vehicles, row)
     ledger.vehicles.rows[row].older, tally.free_vehicle = tally.free_vehicle, row
     tally.vehicles -= 1
@@ -77,10 +79,20 @@ def _start_trip(ledger: Ledger, row: int, time_s: float) -> None:
     vehicle = ledger.vehicles.rows[row]
     vehicle.stream = mix(mix(ledger.settings[0].seed, vehicle.key), int(abs(time_s) * 1000))
     vehicle.first_ticket = ledger.tally[0].estimates + 1
-    vehicle.periods, vehicle.time_s, vehicle.serving = 0, time_s, NONE
+    vehicle.periods, vehicle.time_s, vehicle.serving, vehicle.piloted = 0, time_s, NONE, 0.0
     for cell in range(len(ledger.cells)):
         link = ledger.links[row, cell]
         link.shortfall, link.weight = 0.0, 0.0
+
+
+@kernel
+def _leave_crowds(ledger: Ledger, row: int) -> None:
+    for cell in range(len(ledger.cells)):
+        link = ledger.links[row, cell]
+        if link.loudness:
+            ledger.crowds[cell, link.sector] -= link.loudness
+            ledger.crowds[cell, SECTORS] -= link.loudness
+            link.loudness = 0
 
 
 @kernel

@@ -47,7 +47,7 @@ def estimating_phase(model: CcUcb, ledger: Ledger, ticket: Record, offers: Array
 
 
 @teach.register(CcUcb)
-def updating_phase(model: CcUcb, ledger: Ledger, sample: Sample) -> float:
+def updating_phase(model: CcUcb, ledger: Ledger, sample: Sample) -> None:
     """Algorithm 2, for one sample. The UCB index is not stored: Algorithm 1 works it out."""
     square = square_of(ledger.settings[0], sample.x_m, sample.y_m, sample.speed_mps)
     key = grid_key(square.x, square.y, square.band)
@@ -56,13 +56,12 @@ def updating_phase(model: CcUcb, ledger: Ledger, sample: Sample) -> float:
         context = add(model.contexts, key)
     if context == NONE:
         ledger.tally[0].contexts_refused += 1
-        return 1.0
+        return
     arm = model.arms[context, sample.cell]
     arm.count += 1
     arm.average += (sample.rate - arm.average) / arm.count
     if ledger.settings[0].rule != Rule.CUCB:
         club_rule(model, ledger, sample, square, context)
-    return 1.0
 
 
 @describe.register(CcUcb)

@@ -63,9 +63,6 @@ class CcUcb(NamedTuple):
         keys = self.bounds.rows["key"][: self.bounds.used[0]]
         keys += np.argsort(source)[keys % MAX_CELLS] - keys % MAX_CELLS
 
-    def cells_changed(self, ledger: Ledger) -> None:
-        pass
-
     def places(self, ledger: Ledger) -> Array:
         keys = np.unique(self.contexts.rows["key"][: self.contexts.used[0]] >> 4)
         squares = np.column_stack(np.divmod(keys, 1 << _COORDINATE_BITS)) - (1 << _COORDINATE_BITS - 1)

@@ -14,8 +14,9 @@ def sampled_rate(ledger: Ledger, ticket: Record, offer: Record, shortfall: float
     settings = ledger.settings[0]
     if settings.rule == Rule.TS and pulls == 0:
         return math.inf  # with no map to go by, untried cells come first
-    kept = 1 - settings.handover_cost * is_handover(ticket.previous, offer.cell)
-    predicted = (offer.rate - shortfall) * kept  # S_j
+    rate = offer.rate - shortfall
+    loss = settings.handover_cost * is_handover(ticket.previous, offer.cell)
+    predicted = rate - loss * max(rate, 0.0)  # S_j, eq. (27), but a handover never flatters a negative rate
     sigma = settings.ts_alpha / (pulls + 1)
     return float(predicted + sigma * normal(mix(ticket.stream, 3), ledger.cells[offer.cell].key))
 

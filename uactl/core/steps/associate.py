@@ -4,7 +4,7 @@ from uactl.core.jit import kernel
 from uactl.core.ledger import Ledger, Rule, is_handover, is_usable, ticket_row
 from uactl.core.model import better, nobody
 from uactl.core.paper.thompson import sampled_rate
-from uactl.core.pooled.vehicle import sampled_worth
+from uactl.core.pooled.vehicle import best_rate, sampled_worth
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Array, Record, layout
 from uactl.core.vehicles import is_on_trip
@@ -76,14 +76,14 @@ def _decide(ledger: Ledger, ticket: Record, offers: Array, advice: int) -> None:
 def _greatest_sample(ledger: Ledger, ticket: Record, offers: Array) -> int:
     """Among the competitive cells, or among the rest if all of those have since gone out of service."""
     remembers = is_on_trip(ledger.vehicles.rows[ticket.vehicle], ticket)
-    best = nobody()
+    best, reference = nobody(), best_rate(offers)
     for competitive in (True, False):
         for offer in offers:
             if offer.competitive == competitive and is_usable(ledger, offer.cell):
                 link = ledger.links[ticket.vehicle, offer.cell]
                 shortfall, weight = link.shortfall * remembers, link.weight * remembers
                 if ledger.settings[0].rule == Rule.POOLED:
-                    score = sampled_worth(ledger, ticket, offer, shortfall, weight)
+                    score = sampled_worth(ledger, ticket, offer, shortfall, weight, reference)
                 else:
                     score = sampled_rate(ledger, ticket, offer, shortfall, weight)
                 best = better(best, score, offer.cell, ledger, mix(ticket.stream, 4))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from uactl.core.config import MAX_DISTANCE_M, MAX_ID_BYTES, MAX_TIME_S
 from uactl.core.jit import kernel
 from uactl.core.ledger import Ledger, Rule, is_allowed, ticket_row
-from uactl.core.model import Model, describe, make_offers
+from uactl.core.model import Model, make_offers
 from uactl.core.pooled.vehicle import fade
 from uactl.core.streams import fingerprint, mix
 from uactl.core.tables import NONE, Array, Record, find, layout
-from uactl.core.vehicles import meet, release
+from uactl.core.vehicles import meet
 
 QUESTION = layout(
     time_s="f8",
@@ -70,20 +70,6 @@ def estimate(
     return NONE
 
 
-def explain(ledger: Ledger, model: Model, tickets: Array, offers: Array, beliefs: Array) -> None:
-    describe(model, ledger, tickets[0], offers, beliefs)
-
-
-def leave(ledger: Ledger, vehicle_id: bytes) -> None:
-    row = find(ledger.vehicles, fingerprint(vehicle_id, 0)[0])
-    if row != NONE:
-        release(ledger, row)
-
-
-def key_of(text: bytes) -> int:
-    return fingerprint(text, 0)[0]
-
-
 @kernel
 def is_sound_context(context: Record) -> bool:
     return bool(
@@ -133,7 +119,7 @@ def _issue(ledger: Ledger, model: Model, key: int, question: Record, eligible: A
         ledger.probed[at, byte] = 0
 
     if ledger.settings[0].rule == Rule.POOLED:
-        fade(ledger.links[row], question.time_s - vehicle.time_s)
+        fade(ledger.settings[0], vehicle, ledger.links[row], question.time_s - vehicle.time_s)
     vehicle.time_s, vehicle.x_m, vehicle.y_m = question.time_s, question.x_m, question.y_m
     vehicle.last_ticket, vehicle.last_request = ticket.number, question.request_id
     vehicle.periods += 1

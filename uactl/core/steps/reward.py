@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
+
 from uactl.core.jit import kernel
 from uactl.core.ledger import Ledger, Rule, is_handover, ticket_row
 from uactl.core.messages import Outcome
 from uactl.core.model import Model, Sample, teach
 from uactl.core.paper.thompson import record_pull
-from uactl.core.pooled.vehicle import observe
+from uactl.core.pooled.vehicle import best_rate, observe
 from uactl.core.steps.associate import note_serving, previous_cell
 from uactl.core.steps.estimate import clamped_speed, is_sound_context
 from uactl.core.tables import NONE, Array, Record, layout
@@ -45,15 +47,14 @@ def reward(ledger: Ledger, model: Model, rewards: Array, pilot: bool) -> int:
 
 def learn(ledger: Ledger, model: Model, samples: Array) -> int:
     for row in range(len(samples)):
-        given = samples[row]
-        is_sound_condition = math.isnan(given.condition) or 0 <= given.condition < math.inf
-        if not (is_sound_context(given) and 0 <= given.rate_bps < math.inf and is_sound_condition):
+        if not (is_sound_context(samples[row]) and 0 <= samples[row].rate_bps < math.inf):
             return row
     for given in samples:
-        speed_mps, rate = clamped_speed(ledger, given.speed_mps), _clamped_rate(ledger, given.rate_bps)
-        where = (given.time_s, given.x_m, given.y_m, speed_mps, given.heading_deg)
-        teach(model, ledger, Sample(*where, int(given.cell), rate, given.pilot, given.condition))
-        ledger.cells[given.cell].samples += 1
+        if _teaches_the_map(ledger.settings[0].rule, given.pilot, False):
+            speed_mps, rate = clamped_speed(ledger, given.speed_mps), _clamped_rate(ledger, given.rate_bps)
+            where = (given.time_s, given.x_m, given.y_m, speed_mps, given.heading_deg)
+            teach(model, ledger, Sample(*where, np.int64(given.cell), rate, given.pilot, np.int64(NONE)))
+            ledger.cells[given.cell].samples += 1
     ledger.tally[0].learned += len(samples)
     return NONE
 
@@ -81,18 +82,25 @@ def _apply(ledger: Ledger, model: Model, request: Record, pilot: bool) -> int:
         request.rate = _clamped_rate(ledger, _without_handover_loss(ledger, ticket, request))
         note_serving(ledger, ticket, cell)
 
+    offers = ledger.offers[at, : ticket.offers]
+    place = _place_of(offers, cell)
     if _teaches_the_map(ledger.settings[0].rule, pilot, was_probed):
         where = (ticket.time_s, ticket.x_m, ticket.y_m, ticket.speed_mps, ticket.heading_deg)
-        sample = Sample(*where, cell, request.rate, pilot, math.nan)
-        _keep(ledger, sample, teach(model, ledger, sample))
+        crowding = NONE if place == NONE else offers[place].crowding
+        sample = Sample(*where, cell, request.rate, pilot, crowding)
+        teach(model, ledger, sample)
+        _keep(ledger, sample)
 
     vehicle = ledger.vehicles.rows[ticket.vehicle]
     if not is_on_trip(vehicle, ticket) or vehicle.reported_ticket > ticket.number:
         tally.late += 1
         return Outcome.LATE.value
-    if not pilot:
+    if pilot:
+        vehicle.piloted = 1.0
+    else:
         vehicle.reported_ticket = ticket.number
-    _teach_the_vehicle(ledger, ticket, ledger.offers[at, : ticket.offers], request, pilot)
+    if place != NONE:
+        _teach_the_vehicle(ledger, ledger.links[ticket.vehicle, cell], offers, place, request.rate, pilot)
     return Outcome.APPLIED.value
 
 
@@ -105,15 +113,22 @@ def _teaches_the_map(rule: int, pilot: bool, was_probed: bool) -> bool:
 
 
 @kernel
-def _teach_the_vehicle(ledger: Ledger, ticket: Record, offers: Array, request: Record, pilot: bool) -> None:
-    rule, link = ledger.settings[0].rule, ledger.links[ticket.vehicle, request.cell]
-    for offer in offers:
-        if offer.cell == request.cell:
-            if rule == Rule.POOLED:
-                observe(link, offer, request.rate)
-            elif not pilot and (rule == Rule.SD_CC_UCB or rule == Rule.TS):
-                record_pull(link, offer, request.rate)
-            return
+def _teach_the_vehicle(
+    ledger: Ledger, link: Record, offers: Array, place: int, rate: float, pilot: bool
+) -> None:
+    settings = ledger.settings[0]
+    if settings.rule == Rule.POOLED:
+        observe(settings, link, offers[place], best_rate(offers), rate)
+    elif not pilot and (settings.rule == Rule.SD_CC_UCB or settings.rule == Rule.TS):
+        record_pull(link, offers[place], rate)
+
+
+@kernel
+def _place_of(offers: Array, cell: int) -> int:
+    for place in range(len(offers)):
+        if offers[place].cell == cell:
+            return place
+    return NONE
 
 
 @kernel
@@ -130,7 +145,7 @@ def _clamped_rate(ledger: Ledger, rate_bps: float) -> float:
 
 
 @kernel
-def _keep(ledger: Ledger, sample: Sample, condition: float) -> None:
+def _keep(ledger: Ledger, sample: Sample) -> None:
     """Count the sample, and put it in the ring from which other controllers can be taught."""
     tally = ledger.tally[0]
     ledger.cells[sample.cell].samples += 1
@@ -138,6 +153,6 @@ def _keep(ledger: Ledger, sample: Sample, condition: float) -> None:
         kept = ledger.samples[tally.samples % len(ledger.samples)]
         kept.time_s, kept.x_m, kept.y_m = sample.time_s, sample.x_m, sample.y_m
         kept.speed_mps, kept.heading_deg = sample.speed_mps, sample.heading_deg
-        kept.rate_bps, kept.condition = sample.rate * ledger.settings[0].max_rate_bps, condition
+        kept.rate_bps = sample.rate * ledger.settings[0].max_rate_bps
         kept.cell, kept.pilot = sample.cell, sample.pilot
         tally.samples += 1

@@ -1,0 +1,50 @@
+"""The constants of `pooled`. They are data, so that benchmarks/ablation.py can switch each idea off."""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    # A square's mean is shrunk toward its parent's as if that were so many samples.
+    shrinkage: float = 2.0
+    # How much a square may differ from its parent, as a variance; that of a place never seen is 1.
+    roughness: float = 0.1
+    # Even a cell that seems dead may give this share of a typical rate at a place never seen.
+    unknown: float = 0.3
+    # Whether a place never seen starts from the mean rate at its distance from the site.
+    by_distance: float = 1.0
+    # The evidence, in variances, at which half of a difference by heading or speed is believed.
+    motion_evidence: float = 8.0
+
+    # How long a cell's condition is remembered, and how many typical samples its being normal counts for.
+    condition_s: float = 30.0
+    condition_prior: float = 5.0
+    # A change of this share is half believed. Traffic alone moves a cell's rates by less.
+    condition_gate: float = 0.3
+    # A cell that nobody has measured for this long is half as doubtful as one never tried.
+    staleness_s: float = 120.0
+
+    # How loud a vehicle is at a site that does not serve it, and in a beam toward another sector.
+    aimed_elsewhere: float = 0.4
+    sector_leak: float = 0.1
+    # How many typical samples the belief that crowding does nothing counts for.
+    crowd_prior: float = 2.0
+    # The harm charged for joining a full sector, and the crowd at which half of it is.
+    harm_price: float = 0.3
+    harm_crowd: float = 0.5
+
+    # A rate's own scatter, and how much the map's doubt adds to it, as variances for choosing the probe.
+    scatter: float = 0.09
+    curiosity: float = 0.1
+    # Cells closer than this share of a typical rate are as good as tied.
+    tie: float = 0.1
+
+    # How long a vehicle's own shortfall lasts, and how much of a new one it takes in.
+    shortfall_s: float = 2.0
+    trust: float = 0.9
+    # The width of a Thompson draw with pilots and without, and for how many periods a draw is held.
+    draw_with_pilots: float = 0.05
+    draw_without_pilots: float = 0.4
+    draw_periods: float = 16.0
+    # What staying is worth with pilots and without, in handover costs at a typical rate.
+    stay_with_pilots: float = 0.1
+    stay_without_pilots: float = 0.4
