@@ -1,5 +1,6 @@
 """`uactl tap` and `uactl bridge`."""
 
+import io
 import json
 import math
 import signal
@@ -132,6 +133,8 @@ def _show(
 
     from uactl_adapters.bridge import view
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name that the locale cannot spell must not end the run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     line_of, live = view.as_json if as_json else view.as_text, live and not as_json
     console, drawn_s = Console(markup=False, highlight=False, emoji=False), 0.0
     with Live(console=console, auto_refresh=False, transient=True) if live else nullcontext() as screen:

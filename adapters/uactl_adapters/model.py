@@ -13,6 +13,7 @@ from uactl.core.errors import InvalidInput
 
 _MAX_TIME_S = 1e12
 _MAX_SPEED_MPS = 300
+_MAX_DETAIL = 300
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,11 +87,16 @@ class Attachment:
 
 @dataclass(frozen=True, slots=True)
 class Trouble:
-    """Something is wrong with a feed. `count` is how many frames it cost."""
+    """Something is wrong with a feed, or one that was down is "back". `count` is how many frames it cost."""
 
-    kind: Literal["down", "malformed", "flooding"]
+    kind: Literal["down", "back", "malformed", "flooding"]
     detail: str
     count: int = 1
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, "down", "back", "malformed", "flooding")
+        check_wholes(self, count=2**63)
+        object.__setattr__(self, "detail", str(self.detail)[:_MAX_DETAIL])
 
 
 Event: TypeAlias = Fix | Measurement | Release | Attachment | Trouble

@@ -24,7 +24,7 @@ class Actuator(ABC):
 
     def __post_init__(self) -> None:
         check_number("timeout_s", self.timeout_s, 0.01, 60)
-        if not isinstance(address := getattr(self, "address", ""), str) or "\0" in address:
+        if not isinstance(address := getattr(self, "address", "none"), str) or not address or "\0" in address:
             raise InvalidInput("address", f"must be text, not {address!r:.60}")
 
     @abstractmethod

@@ -20,12 +20,12 @@ _LONGEST_PERIODS = 2.5  # in a longer window, the rate is not from where its tic
 _FORGET_PERIODS = 20
 
 _OUTCOMES = {
-    "attached": "is UE {ue} on {cell}",
-    "confirmed": "handed over to {cell}, as UE {ue}",
-    "moved": "was moved to {cell} by the network, as UE {ue}",
-    "reattached": "attached to {cell} again, as UE {ue}",
-    "cancelled": "handover cancelled: back on {cell}, as UE {ue}",
-    "diverted": "handover went astray: on {cell}, as UE {ue}",
+    "attached": "is on {}",
+    "confirmed": "handed over to {}",
+    "moved": "was moved to {} by the network",
+    "reattached": "attached to {} again",
+    "cancelled": "handover cancelled: back on {}",
+    "diverted": "handover went astray: on {}",
 }
 
 
@@ -77,10 +77,7 @@ class Bridge:
 
     def _state_of(self, vehicle: Vehicle) -> str | None:
         """None for a vehicle that has dropped out of every feed."""
-        heard = (
-            self._is_on_air(vehicle)
-            or self._now_s - vehicle.window.opened_s <= _LONGEST_PERIODS * self._period_s
-        )
+        heard = self._is_on_air(vehicle) or self._is_recent(vehicle.window)
         if vehicle in self._handovers.pending:
             return "handing over"
         if not self._has_fix(vehicle):
@@ -100,9 +97,7 @@ class Bridge:
                 yield self._arrive(vehicle, vehicle.ue.cell)
         for vehicle in self._vehicles.values():
             if vehicle in ambiguous and not vehicle.ambiguous:
-                yield self._note(
-                    vehicle, "ambiguous", "cannot be told from another UE or vehicle; not guessing"
-                )
+                yield self._note(vehicle, "ambiguous", "more than one UE or vehicle fits; not guessing")
             vehicle.ambiguous = vehicle in ambiguous
             if vehicle.expected and vehicle not in self._handovers.pending and self._is_on_air(vehicle):
                 vehicle.expected, vehicle.suspects = None, set()
@@ -127,12 +122,8 @@ class Bridge:
 
     def _arrive(self, vehicle: Vehicle, cell: str) -> Notice:
         outcome = self._handovers.arrive(vehicle, cell, self._now_s)
-        text = (
-            _OUTCOMES[outcome].format(cell=cell, ue=ue)
-            if (ue := _ue_name(vehicle))
-            else f"{outcome}: on {cell}"
-        )
-        return self._note(vehicle, outcome, text)
+        ue = _ue_name(vehicle)
+        return self._note(vehicle, outcome, _OUTCOMES[outcome].format(cell) + (f", as UE {ue}" if ue else ""))
 
     def _decide(self) -> Iterator[Output]:
         leaving = [self._forget(it) for it in list(self._vehicles.values()) if self._has_left(it)]
@@ -149,9 +140,8 @@ class Bridge:
         if vehicle.window.heard:
             return self._now_s >= vehicle.due_s
         # Probes alone end a period, but not while the serving cell's report may still come.
-        return bool(vehicle.window.probes) and self._now_s >= vehicle.due_s + (
-            self._period_s if vehicle.ue else 0
-        )
+        grace_s = self._period_s if vehicle.ue else 0
+        return bool(vehicle.window.probes) and self._now_s >= vehicle.due_s + grace_s
 
     def _end_period(self, vehicle: Vehicle) -> Turn:
         now_s, window = self._now_s, vehicle.window
@@ -164,7 +154,8 @@ class Bridge:
         if window.disturbed or vehicle.expected or (vehicle.ue and vehicle.ue.released):
             self._counts["part periods"] += window.heard
             served = None
-        if now_s - window.opened_s > _LONGEST_PERIODS * self._period_s:
+        if not self._is_recent(window):
+            self._counts["gaps"] += served is not None
             served, probes = None, {}
         eligible = self._handovers.eligible(vehicle, list(self._sites), now_s)
         if vehicle.position and self._has_fix(vehicle):
@@ -208,6 +199,9 @@ class Bridge:
     def _forget(self, vehicle: Vehicle) -> str:
         self._handovers.forget(vehicle)
         return self._vehicles.pop(vehicle.name).name
+
+    def _is_recent(self, window: Window) -> bool:
+        return self._now_s - window.opened_s <= _LONGEST_PERIODS * self._period_s
 
     def _has_fix(self, vehicle: Vehicle) -> bool:
         return vehicle.fix_age_s(self._now_s) <= self._plan.rules.max_fix_age_s

@@ -26,24 +26,29 @@ class Health:
     def take(self, arrival: Arrival) -> None:
         now_s = arrival.time_s
         troubles = [event for event in arrival.events if isinstance(event, Trouble)]
-        for trouble in troubles:
-            if trouble.kind == "down":
-                self._down = trouble.detail
-                return
-            self.complain(now_s, trouble.kind, trouble.detail, trouble.count)
-        if troubles and troubles[0].kind == "flooding":
-            return
+        match troubles:
+            case [Trouble("down", detail)]:
+                self._down = detail
+            case [Trouble("back")]:
+                self._down, self._start_s = None, now_s
+                self.counts["restarted"] += self.counts["frames"] > 0
+            case [Trouble("flooding", detail, count)]:
+                self.complain(now_s, "flooding", detail, count)
+            case _:
+                self._take_frame(arrival, troubles)
+
+    def _take_frame(self, arrival: Arrival, troubles: list[Trouble]) -> None:
+        now_s = arrival.time_s
         self.counts["frames"] += 1
-        if self._down is not None and self.counts["frames"] > 1:
-            self.counts["restarted"] += 1
-        self._down = None
+        for trouble in troubles:
+            self.complain(now_s, trouble.kind, trouble.detail, trouble.count)
         if len(troubles) < len(arrival.events) or not troubles:
             self.heard_s = now_s
-        for link in (event for event in arrival.events if isinstance(event, Measurement)):
-            zero = not (link.rate_bps or link.reward_bps)
-            self._zeros_s = ((self._zeros_s or (now_s,))[0], now_s) if zero else None
-            if not zero:
-                break
+        if links := [event for event in arrival.events if isinstance(event, Measurement)]:
+            first_s = self._zeros_s[0] if self._zeros_s else now_s
+            self._zeros_s = (
+                None if any(link.rate_bps or link.reward_bps for link in links) else (first_s, now_s)
+            )
 
     def complain(self, now_s: float, kind: str, detail: str, count: int = 1) -> None:
         self.counts[kind] += count

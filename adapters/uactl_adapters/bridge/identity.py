@@ -62,33 +62,33 @@ class Identities:
     def strangers(self, now_s: float) -> list[Ue]:
         return [ue for ue in self._ues.values() if ue.vehicle is None and self.is_live(ue, now_s)]
 
-    def settle(self, vehicles: Mapping[str, Vehicle], now_s: float) -> tuple[list[Vehicle], list[Vehicle]]:
+    def settle(self, vehicles: Mapping[str, Vehicle], now_s: float) -> tuple[list[Vehicle], set[Vehicle]]:
         """Return the vehicles that got a new UE, and those that could be any of several."""
         for ue in [ue for ue in self._ues.values() if now_s - ue.heard_s > _FORGET_PERIODS * self._period_s]:
             self._end(ue)
         linked = self._follow_claims(vehicles, now_s)
-        seekers = [vehicle for vehicle in vehicles.values() if self._seeks(vehicle, now_s)]
+        configured = {name for name, until_s in self._claims.values() if until_s == math.inf}
+        seekers = [it for it in vehicles.values() if it.name not in configured and self._seeks(it, now_s)]
         candidates: dict[Vehicle, list[Ue]] = {}
-        for narrow in (True, False):
+        for rule in (self._likely, self._possible):
             free = [ue for ue in self.strangers(now_s) if not ue.named]
-            rest = [vehicle for vehicle in seekers if vehicle not in linked]
-            candidates = {
-                it: self._likely(it, free, now_s) if narrow else self._possible(it, free, now_s)
-                for it in rest
-            }
+            candidates = {it: rule(it, free, now_s) for it in seekers if it not in linked}
             for vehicle, ue in _forced_pairs(self._without_doubtful(candidates, now_s)).items():
                 del candidates[vehicle]
                 if self._is_sure(vehicle, ue, now_s):
                     self._link(vehicle, ue)
                     linked.append(vehicle)
-        return linked, [it for it, ues in candidates.items() if ues and not self.is_live(it.ue, now_s)]
+        return linked, {it for it, ues in candidates.items() if ues and not self.is_live(it.ue, now_s)}
 
     def _follow_claims(self, vehicles: Mapping[str, Vehicle], now_s: float) -> list[Vehicle]:
-        self._claims = {key: claim for key, claim in self._claims.items() if claim[1] >= now_s}
         claimed: dict[Vehicle, list[Ue]] = {}
-        for key, (name, _) in self._claims.items():
-            if name in vehicles and self.is_live(self._ues.get(key), now_s):
-                claimed.setdefault(vehicles[name], []).append(self._ues[key])
+        for key, (name, until_s) in list(self._claims.items()):
+            vehicle = vehicles.get(name)
+            # The config's word is for the start alone: later, its RNTI may be anyone's.
+            if until_s < now_s or (until_s == math.inf and vehicle and vehicle.ue):
+                del self._claims[key]
+            elif vehicle and self.is_live(self._ues.get(key), now_s):
+                claimed.setdefault(vehicle, []).append(self._ues[key])
         linked = []
         for vehicle, ues in claimed.items():
             *older, newest = sorted(ues, key=lambda ue: ue.first_s)
@@ -125,9 +125,8 @@ class Identities:
             if command and (likely or not self._is_gone(old)):
                 likely += [ue for ue in later if ue.cell == command.source and self._is_prompt(old, ue)]
             else:
-                likely = [
-                    ue for ue in later if ue.first_s <= old.heard_s + _SUCCESSOR_PERIODS * self._period_s
-                ]
+                until_s = old.heard_s + _SUCCESSOR_PERIODS * self._period_s
+                likely = [ue for ue in later if ue.first_s <= until_s]
         vehicle.suspects = {ue for ue in vehicle.suspects.union(likely) if ue.vehicle is None}
         return [] if self._has_lost_the_trail(vehicle) else likely
 
@@ -142,15 +141,13 @@ class Identities:
         return self._successors(old, vehicle.expected, free) if adrift else []
 
     def _successors(self, old: Ue, command: Command | None, free: list[Ue]) -> list[Ue]:
-        return [
-            ue for ue in free if ue.first_s > (command.sent_s if command else old.heard_s - self._missed_s)
-        ]
+        since_s = command.sent_s if command else old.heard_s - self._missed_s
+        return [ue for ue in free if ue.first_s > since_s]
 
     def _has_lost_the_trail(self, vehicle: Vehicle) -> bool:
         """A suspect that has gone in its turn may have been this vehicle, which could then be anywhere."""
-        return (
-            vehicle.ue is not None and self._is_gone(vehicle.ue) and any(map(self._is_gone, vehicle.suspects))
-        )
+        old = vehicle.ue
+        return old is not None and self._is_gone(old) and any(map(self._is_gone, vehicle.suspects))
 
     def _without_doubtful(
         self, candidates: Mapping[Vehicle, list[Ue]], now_s: float

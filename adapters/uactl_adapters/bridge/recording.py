@@ -10,9 +10,10 @@ import zlib
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
+from numbers import Integral
 from typing import Any, TextIO
 
-from uactl.core.config import Config, check_id, check_number, from_table
+from uactl.core.config import Config, check_id, check_number, check_whole, from_table
 from uactl.core.errors import InvalidInput, UactlError
 from uactl.readers.text import FilePath, open_text
 from uactl_adapters.bridge.advisor import Advice, Advisor, ControllerAdvisor, Turn
@@ -60,7 +61,7 @@ class Recorder:
     def _write(self, line: dict[str, Any], flush: bool = False) -> None:
         try:
             if self.problem is None:
-                self._file.write(json.dumps(line, separators=(",", ":"), default=float) + "\n")
+                self._file.write(json.dumps(line, separators=(",", ":"), default=_plain) + "\n")
                 if flush:
                     self._file.flush()
         except OSError as error:
@@ -123,7 +124,8 @@ def _bridge(header: dict[str, Any], advice: deque[Advice]) -> Bridge:
 def _play(bridge: Bridge, line: dict[str, Any], advice: deque[Advice]) -> list[Output]:
     ((kind, entry),) = line.items()
     if kind == "Advice":
-        advice.append(Advice(**entry))
+        reports, probes = (check_whole(key, entry[key], 0, 2**31) for key in ("reports", "probes"))
+        advice.append(Advice(entry["cells"], reports, probes, _text(entry["problem"])))
         return []
     time_s = check_number("time_s", entry["time_s"], 0, 1e12)
     if kind == "Arrival":
@@ -138,6 +140,10 @@ def _play(bridge: Bridge, line: dict[str, Any], advice: deque[Advice]) -> list[O
     return outputs
 
 
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)
+
+
 def _decisions(outputs: Sequence[Output]) -> list[list[str | None]]:
     return [[it.vehicle, it.serving, it.advised, it.action] for it in outputs if isinstance(it, Decision)]
 
@@ -145,3 +151,8 @@ def _decisions(outputs: Sequence[Output]) -> list[list[str | None]]:
 def _set_fields(record: Any) -> dict[str, Any]:
     """A record's fields, without those that are at their defaults."""
     return {it.name: value for it in fields(record) if (value := getattr(record, it.name)) is not it.default}
+
+
+def _plain(number: Any) -> float:
+    """A source may give NumPy's numbers."""
+    return int(number) if isinstance(number, Integral) else float(number)

@@ -63,9 +63,8 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         with self._resources:
-            self._commander.close()
-            for reader in self._readers:
-                reader.join()
+            for thread in (self._commander, *self._readers):
+                thread.close()
 
     def __iter__(self) -> Iterator[list[Output]]:
         for inputs in self._paced(self._config.pace) if self._config.pace else self._in_real_time():

@@ -46,6 +46,8 @@ def dashboard(status: Mapping[str, Any]) -> Group:
     notes = [f"{status['mode']} mode, controller: {status['controller']}", _counts(status["counts"])]
     if len(vehicles) > _MAX_VEHICLE_ROWS:
         notes.insert(0, f"and {len(vehicles) - _MAX_VEHICLE_ROWS} more vehicles")
+    if not vehicles:
+        notes.append("no vehicle yet: each needs a position, from a feed or from [[vehicles]]")
     if strangers := status["unknown_ues"]:
         notes.append(f"{len(strangers)} UEs of no known vehicle: {', '.join(strangers[:8])}")
     return Group(

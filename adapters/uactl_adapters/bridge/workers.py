@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 
 from uactl_adapters.actuators.base import Actuator
 from uactl_adapters.bridge.messages import Arrival, Reply
@@ -17,6 +17,7 @@ MAX_WAITING = 4096
 MAX_COMMANDS = 256
 
 _RETRY_S = 0.25
+_CLOSING_S = 5.0  # a user's source or actuator may never return, and the state must still be saved
 
 
 class Inbox:
@@ -64,25 +65,29 @@ class Reader(threading.Thread):
 
     def __init__(self, source: Source, inbox: Inbox, stop: threading.Event) -> None:
         super().__init__(name=source.name, daemon=True)
-        self.connected = False
+        self.connected: bool | None = None  # until the first try
         self._source, self._inbox, self._stopping = source, inbox, stop
 
     def run(self) -> None:
-        reported = False
         while not self._stopping.is_set():
             try:
                 self._read()
                 reason = "it ended"
             except Exception as error:  # A user's own source may raise anything, and must not end the thread.
                 reason = str(error) or type(error).__name__
-            if (self.connected or not reported) and not self._stopping.is_set():
-                self._inbox.put(self.name, [Trouble("down", f"{self._source.address}: {reason:.200}")])
-            self.connected, reported = False, True
+            if self.connected is not False and not self._stopping.is_set():
+                self._inbox.put(self.name, [Trouble("down", f"{self._source.address}: {reason}")])
+            self.connected = False
             self._stopping.wait(_RETRY_S)
+
+    def close(self) -> None:
+        self.join(_CLOSING_S)
 
     def _read(self) -> None:
         with closing(self._source.listen()) as frames:
             for frame in frames:
+                if self.connected is False:
+                    self._inbox.put(self.name, [Trouble("back", "")])
                 self.connected = True
                 if self._stopping.is_set():
                     return
@@ -115,8 +120,9 @@ class Commander(threading.Thread):
         self._queue.join()
 
     def close(self) -> None:
-        self._queue.put(None)
-        self.join()
+        with suppress(queue.Full):
+            self._queue.put(None, timeout=_CLOSING_S)
+            self.join(_CLOSING_S)
 
     def run(self) -> None:
         while item := self._queue.get():

@@ -130,4 +130,4 @@ def each(entries: Iterable[T], parse: Callable[[T], Iterable[Event]]) -> Iterato
 
 
 def malformed(error: Exception) -> Trouble:
-    return Trouble("malformed", f"{error!s:.200}")
+    return Trouble("malformed", str(error))

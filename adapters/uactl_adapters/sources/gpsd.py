@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from uactl.core.config import check_whole
-from uactl_adapters import transports
+from uactl_adapters import saved, transports
 from uactl_adapters.model import Fix, check_names
 from uactl_adapters.sources.base import Source
 from uactl_adapters.sources.json_fields import load_object, time_in
@@ -29,6 +30,9 @@ class Gpsd(Source):
         return (
             transports.tcp_lines(self.address, _WATCH) if self.address.startswith("tcp") else super().listen()
         )
+
+    def split(self, path: Path) -> Iterator[bytes]:
+        return saved.json_objects(path)
 
     def parse(self, frame: bytes) -> Iterator[Fix]:
         report = load_object(frame)

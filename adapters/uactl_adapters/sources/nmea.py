@@ -15,6 +15,7 @@ MPS_PER_KNOT = 1852 / 3600
 
 # A tag block, as in \s:car-7*hh\$GPRMC,..., names the sender where several share a stream.
 _LINE = re.compile(r"(?:\\(?P<tags>[^\\]*)\\)?[$!](?P<sentence>[^$]*)$")
+_MAX_LINE = 512  # The standard allows 82 characters, and as many for the tags. Any more is line noise.
 _NOT_A_FIX = ("N", "E", "M")  # the mode letters for not valid, dead reckoning and manual input
 
 
@@ -25,7 +26,7 @@ class Nmea(Source):
         return each(filter(None, map(str.strip, frame.decode("latin-1").split("\n"))), self._sentence)
 
     def _sentence(self, line: str) -> Iterator[Fix]:
-        parts = _LINE.search(line)
+        parts = _LINE.search(line[-_MAX_LINE:])
         if parts is None:
             raise ValueError(f"not an NMEA sentence: {line!r:.60}")
         if not re.match("[A-OQ-Z][A-Z]RMC,", parts["sentence"]):  # P begins a maker's own sentence

@@ -15,7 +15,7 @@ def test_shadow_mode_credits_the_cell_that_served_and_commands_nothing():
     bench.controller.wants["car"] = "b"
     assert bench.period(ue("1", 1, 70), times=3) == []
     assert bench.controller.reports == [("car", "a", 70)] * 3
-    assert bench.notices("car")[-2:] == ["is UE 1 on a", "should use b"]
+    assert bench.notices("car")[-2:] == ["is on a, as UE 1", "should use b"]
 
 
 def test_a_handover_is_followed_to_its_new_rnti_and_the_part_period_is_dropped():
@@ -182,6 +182,8 @@ def test_trouble_is_reported_once_by_name_teaches_nothing_and_clears(event, stat
     bench.period(event, times=2)
     assert (bench.feed()["state"], bench.controller.reports) == (state, [])
     assert bench.feed()["counts"][state] >= 1
+    if state == "down":
+        bench.period(Trouble("back", ""), seconds=0)
     bench.period(ue("a", 1), times=5)
     assert [text.partition(":")[0] for text in bench.notices("gnb")] == ["ok", state, "ok"]
     assert bench.feed()["counts"].get("restarted", 0) == (state == "down")

@@ -11,6 +11,14 @@ def test_the_only_vehicle_is_the_only_ue():
     assert bench.where("car") == "a/7"
 
 
+def test_a_vehicle_that_the_config_gives_a_ue_waits_for_that_one():
+    bench = Bench(known=[KnownVehicle("car", x_m=0, y_m=0, cell="a", ue=0x4601)])
+    bench.period(ue("a", 7), times=30)
+    assert bench.where("car") == "no UE"
+    bench.period(ue("a", 7), ue("a", 0x4601))
+    assert bench.where("car") == "a/17921"
+
+
 def test_two_vehicles_that_appear_with_two_ues_are_not_guessed_until_one_says_who_it_is():
     bench = Bench("x", "y")
     assert bench.period(ue("a", 1), ue("b", 1), times=20) == []

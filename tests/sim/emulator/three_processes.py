@@ -32,7 +32,9 @@ class BridgeProcess:
     def __init__(self, stack, config):
         self.child = stack.enter_context(process(*UACTL, "bridge", config, "--json", stdout=subprocess.PIPE))
         self.periods, self.notices = set(), Counter()
-        threading.Thread(target=self._read, daemon=True).start()
+        (reader := threading.Thread(target=self._read)).start()
+        stack.callback(reader.join)
+        stack.callback(self.child.kill)
 
     def _read(self):
         for line in self.child.stdout:
