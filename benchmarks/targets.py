@@ -37,6 +37,7 @@ FIRST, SETTLED, LATE, FROM_SETTLED = (0, 500), (1500, 2000), (16_000, 20_000), (
 OUTAGE, AFTER_LOSS, AFTER_RETURN = (2000, 3000), (2200, 2400), (3200, 3400)
 FAULTY, SEARCH = (1500, 4000), (0, 3000)
 NO_PROBES, FAULTS = "/probes=false", "/gps_error_m=5/lost_share=0.1"
+OLD_SCAN = "/scan_age=1"
 A3_GRIDS = {
     quantity: [
         f"a3/quantity={quantity}/hysteresis_db={db}/time_to_trigger={periods}"
@@ -148,7 +149,7 @@ def trials_for(part: str, policy: str, a3: TunedA3) -> dict[str, Trial]:
     rate_model = "nr" if part == "nr" else "shannon"
     rivals = a3[rate_model].values()
     if part == "long":
-        policies = list(dict.fromkeys([policy, "sd-cc-ucb", *rivals]))
+        policies = list(dict.fromkeys([policy, "sd-cc-ucb", *rivals, a3[rate_model]["sinr"] + OLD_SCAN]))
         return {"long": Trial(policies, [FIRST, SETTLED, LATE, FROM_SETTLED])}
     if part == "short":
         return {
@@ -177,6 +178,12 @@ def goals(part: str, policy: str, a3: TunedA3, figures: Figures) -> Iterator[Goa
         yield Goal(f"best-response, % of WCS, {span(LATE)}", figures.get("long", "best-response", LATE))
         for quantity, rival in rivals.items():
             yield Goal(f"A3 on {quantity.upper()}, % of WCS, {span(LATE)}", figures.get("long", rival, LATE))
+        old_scan = figures.get("long", rivals["sinr"] + OLD_SCAN, LATE)
+        yield Goal(f"A3 on SINR, scan one period old, % of WCS, {span(LATE)}", old_scan)
+        named = {name: name for name in (policy, "wcs", "best-response")} | {"A3 on SINR": rivals["sinr"]}
+        for name, spec in named.items():
+            at_zero = 100 * figures.get("long", spec, LATE, "zero_rate_share")
+            yield Goal(f"{name}, % of periods at zero rate, {span(LATE)}", at_zero)
         for window, least in [(FIRST, 97), (SETTLED, 101), (LATE, 103)]:
             yield Goal(f"% of WCS, {span(window)}", figures.get("long", policy, window), least)
         for window in (SETTLED, FROM_SETTLED):

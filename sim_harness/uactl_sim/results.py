@@ -34,6 +34,7 @@ class Summary:
     mean_rate_bps: float
     p5_rate_bps: float
     worst_trips_rate_bps: float
+    zero_rate_share: float
     percent_of_wcs: float
     handover_rate: float
     regret_bits: float
@@ -73,6 +74,7 @@ class Results:
             _ratio(total, len(rates_bps)),
             float(np.percentile(rates_bps, 5)) if len(rates_bps) else math.nan,
             _ratio(_sum(worst_bps), len(worst_bps)),
+            _ratio(_sum(rates_bps == 0), len(rates_bps)),
             100 * _ratio(total, wcs),
             _ratio(_sum(track.handovers[rows]), len(rates_bps)),
             (best - total) * self.period_s,

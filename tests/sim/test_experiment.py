@@ -129,7 +129,7 @@ def test_the_figures_of_a_run_worked_by_hand():
     # Vehicles 1 and 2 make whole trips. Vehicle 0 was already there, and 3 is still there at the end.
     probing = np.array([[0, 1, 0, 0], [1, 2, 1, 3], [0.5, 2, 0, 4], [0, 1, 0, 0], [0, 1, 1, 9]])
     tracks = {
-        "ours": track([9, 1, 4, 3, 6, 8, 9], probing),
+        "ours": track([0, 1, 4, 3, 6, 8, 9], probing),
         "wcs": track([5] * 7),
         "best-response": track([6] * 7),
     }
@@ -141,4 +141,5 @@ def test_the_figures_of_a_run_worked_by_hand():
     assert (summary.ruled_out_share, summary.best_ruled_out_share) == (0.375, 0.25)
     assert [column.tolist() for column in results.trip_rates("ours", 0, 5)] == [[1, 2], [3.5, 7]]
     assert results.summary("ours").worst_trips_rate_bps == 3.5
-    assert results.usual_sites("ours", 0, 5, (4, 2)).tolist() == [0, 1, 0, -1]
+    assert (summary.zero_rate_share, results.summary("ours").zero_rate_share) == (0, 1 / 7)
+    assert results.usual_sites("ours", 0, 5, (4, 2)).tolist() == [1, 1, 0, -1]

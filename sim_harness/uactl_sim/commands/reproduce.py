@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from uactl_sim.commands.terminal import AsJson, SceneFile, print_json, progress
+from uactl_sim.commands.terminal import AsJson, SceneFile, check_writable, print_json, progress
 
 _FULL = {"seeds": 5, "periods": 40_000, "sweep_periods": 20_000}
 _QUICK = {"seeds": 2, "periods": 1000, "sweep_periods": 500}
@@ -55,6 +55,8 @@ def reproduce(
         tuple(spec.strip() for spec in also.split(",") if spec.strip()),
     )
     city = load_scene(scene)
+    out.mkdir(parents=True, exist_ok=True)
+    check_writable("--out", out / "report.html")
     with progress("Reproducing", len(plan.pieces())) as advance:
         study = run_study(
             city, plan, folder=out / "runs", jobs=jobs, scheduler=scheduler, on_done=lambda _: advance()

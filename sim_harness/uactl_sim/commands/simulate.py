@@ -8,7 +8,7 @@ from typer import Option
 
 from uactl_sim.commands.terminal import AsJson, SceneFile
 
-DEFAULT_POLICIES = "pooled,sd-cc-ucb,a3,a3/quantity=rsrp,wcs,best-response,max-sinr,nearest"
+DEFAULT_POLICIES = "pooled,sd-cc-ucb,a3,a3/scan_age=1,a3/quantity=rsrp,wcs,best-response,max-sinr,nearest"
 DEFAULT_PERIODS = 2000
 DEFAULT_REPORT = Path("uactl-report.html")
 

@@ -27,6 +27,7 @@ def summary_table(summaries: Mapping[str, Summary]) -> Table:
         "mean Mbit/s",
         "5th pct. Mbit/s",
         "worst trips Mbit/s",
+        "% at zero",
         "% of WCS",
         "% handovers",
         "regret Gbit",
@@ -56,8 +57,12 @@ def write_report(
 
 def _figures(summary: Summary) -> list[str]:
     rates_bps = summary.mean_rate_bps, summary.p5_rate_bps, summary.worst_trips_rate_bps
-    others = summary.percent_of_wcs, 100 * summary.handover_rate, summary.regret_bits / 1e9
-    return [*(figure(rate_bps / 1e6) for rate_bps in rates_bps), *map(figure, others)]
+    percents = 100 * summary.zero_rate_share, summary.percent_of_wcs, 100 * summary.handover_rate
+    return [
+        *(figure(rate_bps / 1e6) for rate_bps in rates_bps),
+        *map(figure, percents),
+        figure(summary.regret_bits / 1e9, 0),
+    ]
 
 
 def _curves(results: Results, policies: Sequence[str]) -> Figure:
@@ -75,7 +80,7 @@ def _curves(results: Results, policies: Sequence[str]) -> Figure:
     handovers.set(ylabel="handovers per 100 periods")
     rate.set(xlabel="period", ylabel="mean rate, Mbit/s")
     regret.set(xlabel="period", ylabel="regret against best-response, Gbit")
-    chart.legend(loc="outside upper center", ncols=min(len(policies), 4), frameon=False)
+    chart.legend(loc="outside upper center", ncols=min(len(policies), 5), frameon=False)
     return chart
 
 

@@ -26,9 +26,11 @@ class Table:
     rows: Sequence[Sequence[str]]
 
     def print(self) -> None:
-        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for column, title in enumerate(self.header):
-            table.add_column(Text(title), justify="right" if column else "left", overflow="fold")
+        table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        table.add_column(Text(self.header[0]), overflow="fold")
+        for title, *cells in list(zip(self.header, *self.rows, strict=True))[1:]:
+            # Titles wrap between words, which leaves the names room on a narrow terminal.
+            table.add_column(Text(title), justify="right", width=max(map(len, [*title.split(), *cells])))
         for row in self.rows:
             table.add_row(*(Text(printable(cell)) for cell in row))
         console = Console()
