@@ -129,7 +129,9 @@ class Vehicle:
         return 1 - self.zeta * (self.serving not in (None, j))
 
     def predict(self, mu, competitive):
-        return {j: (mu[j] - self.mu_ts[j]) * self.kept(j) for j in competitive}  # eq. (27)
+        """Eq. (27), with one departure: a handover's loss does not raise a rate that is below zero."""
+        rates = {j: mu[j] - self.mu_ts[j] for j in competitive}
+        return {j: min(rate, rate * self.kept(j)) for j, rate in rates.items()}
 
     def receive(self, mu, j, r):
         self.n[j] += 1

@@ -23,10 +23,9 @@ from uactl import Cell, Controller, Outcome, StateError
 every_learner = pytest.mark.parametrize("policy", [*WITH_A_MAP, PYTHON_POLICY])
 
 
-def beliefs(controller, time_s=30):
+def beliefs(controller, names=("samples", "mean_bps", "expected_rate_bps", "ceiling_bps")):
     """Each number that the map holds, at places all over it."""
-    found = [controller.explain(context) for _, context, _ in visits(0, 20, time_s)]
-    names = ("samples", "mean_bps", "expected_rate_bps", "ceiling_bps")
+    found = [controller.explain(context) for _, context, _ in visits(0, 20, 30)]
     return np.array([[getattr(at[cell], name) for name in names] for at in found for cell in NAMES])
 
 
@@ -36,7 +35,9 @@ def test_a_controller_s_samples_teach_another_the_same_map(policy):
     drive(teacher)
     for since in range(0, 300, 70):
         pupil.learn(teacher.samples(since, 70)[1])
-    np.testing.assert_allclose(beliefs(pupil), beliefs(teacher), rtol=1e-3)
+    # In `pooled` an expected rate has the cell's condition, which the teacher judged net of its crowds.
+    names = ["samples", "mean_bps", "ceiling_bps", *["expected_rate_bps"] * (policy != "pooled")]
+    np.testing.assert_allclose(beliefs(pupil, names), beliefs(teacher, names), rtol=1e-5)
     assert pupil.status().samples == teacher.status().samples
     assert counters(pupil) == {"learned": sum(teacher.status().samples.values())}
     assert len(pupil.samples(0, 1000)[1]) == 0  # or two sites would echo each other for ever
@@ -79,8 +80,9 @@ def test_without_a_ring_there_are_no_samples():
 
 @every_learner
 def test_explain_agrees_with_the_next_estimate(policy):
-    controller = build(policy)
-    drive(controller)
+    teacher, controller = build(policy, max_samples=1000), build(policy)
+    drive(teacher)
+    controller.learn(teacher.samples(0, 1000)[1])  # which teaches nothing of crowding, as `explain` has none
     for step, (_, context, _) in enumerate(visits(0, 10, 30)):
         found, estimate = controller.explain(context), controller.estimate(f"new-{step}", context)
         assert {cell: found[cell].expected_rate_bps for cell in NAMES} == pytest.approx(
@@ -94,9 +96,10 @@ def test_places_are_the_centres_of_the_squares_with_samples(policy):
     controller = build(policy)
     assert controller.places().shape == (0, 2)
     controller.estimate("car", here(x_m=900))
-    for x_m, y_m, speed_mps in ((1, 39, 0), (19, 21, 23), (-1, -21, 5)):
+    for x_m, y_m, speed_mps in ((1, 39, 0), (9, 31, 23), (-1, -21, 5)):
         teach(controller, 1, here(x_m=x_m, y_m=y_m, speed_mps=speed_mps), north=500)
-    assert sorted(controller.places().tolist()) == [[-10, -30], [10, 30]]
+    centres = [[-5, -25], [5, 35]] if policy == "pooled" else [[-10, -30], [10, 30]]  # half as wide
+    assert sorted(controller.places().tolist()) == centres
 
 
 @every_learner

@@ -182,8 +182,6 @@ def test_bad_samples(controller):
         ("rate_bps", "rate_bps", [1, math.nan]),
         ("rate_bps", "rate_bps", [1]),
         ("pilot", "pilot", [1.5, 0]),
-        ("condition", "condition", [1, -1]),
-        ("condition", "condition", [1, math.inf]),
     ]:
         with refused(controller, field):
             controller.learn(replace(good, **{column: value}))

@@ -5,7 +5,7 @@ from collections import OrderedDict
 
 import pytest
 
-from tests.core.rigs import NAMES, both_maps, build, counters, every_policy, here, period, visits
+from tests.core.rigs import NAMES, both_maps, build, counters, drive, every_policy, here, period, visits
 
 
 def known(controller):
@@ -87,15 +87,14 @@ def test_under_churn_the_table_is_a_least_recently_used_cache(room):
 
 @both_maps
 def test_a_vehicle_inherits_nothing_from_the_one_that_had_its_row(policy):
-    crowded, roomy = build(policy, max_vehicles=1), build(policy)
-    answers = [
-        [
-            period(controller, f"car-{t // 10}", here(t), rates)
-            for t, (_, _, rates) in enumerate(visits(0, 20))
-        ]
-        for controller in (crowded, roomy)
-    ]
-    assert answers[0] == answers[1]
+    def newcomer_s_answers(*leavers):
+        controller = build(policy)
+        drive(controller, periods=10)
+        for vehicle in leavers:  # the row that is freed last is taken first
+            controller.leave(vehicle)
+        return [period(controller, "van", *visit[1:]) for visit in visits(1, 10, 10, vehicles=1)]
+
+    assert newcomer_s_answers("car-0", "car-1") == newcomer_s_answers("car-1", "car-0")
 
 
 def test_ids_that_are_nearly_alike_are_told_apart():
