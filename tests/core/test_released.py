@@ -1,0 +1,63 @@
+"""Snapshots as released versions wrote them. Every later release must open them.
+
+They are never rewritten. A new format version adds its own: python -m tests.core.test_released v2
+"""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.core.rigs import CELLS, PYTHON_POLICY, build, drive, here, teach
+from uactl import Association, Cell, Controller, Outcome
+
+RELEASED = Path(__file__).parent / "released"
+POLICIES = {"pooled": "pooled", "sd-cc-ucb": "sd-cc-ucb", "ts": "ts", "python": PYTHON_POLICY}
+WEST = Cell("west", 10, 90)
+
+
+def write(version, name):
+    caps = {"max_cells": 4, "max_contexts": 256, "max_vehicles": 2, "max_tickets": 4, "max_samples": 4}
+    controller = build(POLICIES[name], **caps, handover_cost=0.2)
+    controller.add_cell(WEST)
+    controller.remove_cell("east")
+    teach(controller, 3, north=200, south=800)
+    controller.report(controller.estimate("car", here(0, x_m=-300)).ticket, "west", 100)
+    controller.estimate("van", here(0))
+    controller.leave("van")
+    controller.update(controller.estimate("car", here(1), ["south"]).ticket, "south", 400)
+    controller.set_in_service("north", False)
+    with (RELEASED / f"{version}-{name}.state").open("xb") as file:
+        file.write(controller.snapshot())
+
+
+@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("version", ["v1"])
+def test_a_released_snapshot_opens_and_goes_on(version, name):
+    controller = Controller.load(RELEASED / f"{version}-{name}.state")
+    status, beliefs = controller.status(), controller.explain(here(1))
+    assert (controller.config.policy, controller.config.handover_cost) == (POLICIES[name], 0.2)
+    assert (controller.cells, status.out_of_service) == ((*CELLS[:2], WEST), ("north",))
+    assert [status.counters[key] for key in ("estimates", "updates", "reports", "learned")] == [3, 1, 1, 6]
+    assert status.tables["vehicles"] == (1, 2)
+
+    if name in ("pooled", "sd-cc-ucb"):
+        assert (beliefs["south"].samples, beliefs["south"].mean_bps) == pytest.approx((4, 700))
+    if name == "sd-cc-ucb":
+        assert controller.explain(here(x_m=130, y_m=130))["south"].ceiling_bps == pytest.approx(730)
+    if name == "python":
+        assert beliefs["south"].expected_rate_bps == pytest.approx(700)
+    if name != "ts":
+        assert controller.samples(0, 4)[1].rate_bps[-1] == pytest.approx(400)
+
+    assert controller.owns("car", 3)
+    assert controller.update(3, "south", 1) is controller.report(1, "west", 1) is Outcome.DUPLICATE
+    assert controller.associate(3) == Association(3, "south", handover=True)
+    assert controller.report(3, "south", 400) is Outcome.APPLIED
+    assert {association.cell for _, association in drive(controller, start_s=2)} <= {"south", "west"}
+
+
+if __name__ == "__main__":
+    RELEASED.mkdir(exist_ok=True)
+    for name in POLICIES:
+        write(sys.argv[1], name)
