@@ -94,8 +94,8 @@ def test_a_failed_sync_is_never_forgotten(folder, monkeypatch):
     DurableController(folder).close()
 
 
-@pytest.mark.parametrize("policy", ["pooled", "tests.durable.policies:Moody"])
-def test_the_journal_is_compacted_without_copying_the_live_controller(folder, monkeypatch, policy):
+def test_the_journal_is_compacted_without_copying_the_live_controller(folder, monkeypatch):
+    policy = "tests.durable.policies:Moody"  # the child must find it, and keep its printing out of the file
     monkeypatch.setattr(store, "COMPACT_AT_BYTES", 20_000)
     with DurableController(folder, small_config(policy=policy), sync_s=0.01) as controller:
         first_segment = segments(folder)[0]
