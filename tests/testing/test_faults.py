@@ -71,8 +71,8 @@ FAULTS = {
     ),
     "a handover is rewarded": Fault(
         "paper/thompson.py",
-        "1 - settings.handover_cost",
-        "1 + settings.handover_cost",
+        "rate - loss",
+        "rate + loss",
         "sd-cc-ucb",
         "dearer_handover_never_moves",
     ),
@@ -101,7 +101,7 @@ FAULTS = {
         "save_and_load_changes_nothing",
     ),
     "a vehicle that leaves keeps its row": Fault(
-        "steps/estimate.py", "        release(ledger, row)", "        pass", "ts", "state_stays_within_caps"
+        "steps/small.py", "        release(ledger, row)", "        pass", "ts", "state_stays_within_caps"
     ),
 }
 

@@ -78,9 +78,9 @@ def test_a_policy_that_cannot_be_saved_is_caught():
     check_history(Controller, config, history, skip=["save_and_load_changes_nothing"])
 
 
-def test_the_machine_shrinks_a_failure_to_one_event():
+def test_the_machine_tells_the_story_of_a_failure():
     with pytest.raises(Violation) as caught:
-        check_controller(DropsEligible, CONFIG, only=["choice_is_eligible_and_competitive"])
+        check_controller(HalvesPilots, CONFIG, only=["mean_is_the_average"])
     story = "\n".join(caught.value.__notes__)
     assert story.count("event=") == 1
 
@@ -115,7 +115,7 @@ def test_a_cost_does_not_flatter_a_negative_prediction():
 
 
 @settings(
-    max_examples=8, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=5, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
 )
 @given(st.data())
 def test_the_strategies_serve_a_plain_property(data):

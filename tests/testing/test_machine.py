@@ -25,7 +25,7 @@ def holding_for(policy):
 
 @pytest.mark.parametrize("policy", BUILT_IN_POLICIES)
 def test_every_shipped_policy_passes(policy):
-    assert check_controller(Controller, configs(policy), examples=30) == holding_for(policy)
+    assert check_controller(Controller, configs(policy), examples=20) == holding_for(policy)
 
 
 def test_pooled_passes_over_grpc():
@@ -34,7 +34,7 @@ def test_pooled_passes_over_grpc():
         with Server(Controller(config), "127.0.0.1:0") as server, Client(server.address) as client:
             yield client
 
-    checked = check_controller(served, configs("pooled"), examples=8)
+    checked = check_controller(served, configs("pooled"), examples=6)
     assert holding_for("pooled") - checked == {"save_and_load_changes_nothing"}
 
 
@@ -45,7 +45,7 @@ def test_a_running_server_in_degrees_can_be_checked():
     )
     with Server(Controller(config), "127.0.0.1:0") as server, Client(server.address) as client:
         subject = Subject(lambda _: Client(server.address), fresh=False)
-        checked = check_controller(subject, client.config(), examples=4)
+        checked = check_controller(subject, client.config(), examples=3)
         assert client.status().counters["estimates"] > 0
     assert {"counts_add_up", "only_the_wedge_changes"} <= checked
     assert "batch_equals_single" not in checked

@@ -94,10 +94,10 @@ def handover_is_a_change_of_cell(books: Books, call: Call) -> Watch:
 @invariant("status")
 def counts_add_up(books: Books, call: Call) -> Watch:
     """Each call moves its own counter by one, and a reward adds at most one sample, to its own cell."""
-    before = books.driver.controller.status()
+    before = books.status()
     stands = isinstance(call, Choose) and books.choice_stands(books.ticket(call))
     answer = yield
-    after = books.driver.controller.status()
+    after = books.status()
     due = Counter[str]() if stands else _counters_due(call, answer)
     for name in (
         "estimates",
@@ -148,9 +148,9 @@ def means_stay_within_observed(books: Books, call: Call) -> Watch:
 @invariant("status")
 def state_stays_within_caps(books: Books, call: Call) -> Watch:
     """No table outgrows the config's cap, memory does not grow, and a vehicle that leaves frees its row."""
-    before = books.driver.controller.status()
+    before = books.status()
     yield
-    after = books.driver.controller.status()
+    after = books.status()
     expect(after.memory_bytes <= before.memory_bytes, f"memory grew to {after.memory_bytes} bytes")
     for table, (used, capacity) in after.tables.items():
         cap = books.config.cell_capacity if table == "cells" else getattr(books.config, f"max_{table}")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from uactl.core.config import Cell
-from uactl.core.messages import Association, Context, Estimate, Outcome
+from uactl.core.messages import Association, Context, Estimate, Outcome, Status
 from uactl.testing import events
 from uactl.testing.driver import BATCH_VERBS, Answer, Driver, Refusal
 from uactl.testing.events import Ask, Call, Choose, Probe, Report, Reward, Teach
@@ -45,6 +45,12 @@ class Books:
         self.tickets: list[Ticket] = []
         self.observed: dict[str, list[Observation]] = {cell: [] for cell in self.cells}
         self.on_the_road: dict[str, Ticket] = {}  # each vehicle's last ticket
+        self._status: Status | None = None
+
+    def status(self) -> Status:
+        """The controller's, asked for once between two calls."""
+        self._status = self._status or self.driver.controller.status()
+        return self._status
 
     def ticket(self, call: Reward | Choose) -> Ticket:
         return self.tickets[-1 - call.age % len(self.tickets)]
@@ -84,6 +90,7 @@ class Books:
         return call if self._applies(call) else None
 
     def record(self, call: Call, answer: Answer) -> None:
+        self._status = None
         match call:
             case _ if isinstance(answer, Refusal):
                 pass

@@ -54,9 +54,9 @@ def mean_is_the_average(books: Books, call: Call) -> Watch:
     if not isinstance(call, Probe):
         return
     seen, controller = books.observation(call), books.driver.controller
-    before, refused = controller.explain(seen.context), controller.status().counters["contexts_refused"]
+    before, refused = controller.explain(seen.context), books.status().counters["contexts_refused"]
     outcome = yield
-    taught = outcome in LEARNED_FROM and controller.status().counters["contexts_refused"] == refused
+    taught = outcome in LEARNED_FROM and books.status().counters["contexts_refused"] == refused
     for cell, new in controller.explain(seen.context).items():
         old, added = before[cell], taught and cell == call.cell
         mean = (old.mean_bps * old.samples + seen.low_bps) / (old.samples + 1) if added else old.mean_bps
@@ -77,7 +77,7 @@ def pseudo_rewards_stay_in_range(books: Books, call: Call) -> Watch:
     p, highest = config.infraction_probability, config.max_rate_bps
     low = (1 - p) * min(each.low_bps for each in seen) + p * highest
     high = (1 - p) * max(each.high_bps for each in seen) + p * highest
-    counters = controller.status().counters
+    counters = books.status().counters
     in_range = site is not None and abs(point_of(behind) - site) < config.max_range_m - config.grid_m
     has_room = not (counters["contexts_refused"] or counters["bounds_refused"])
     if not (

@@ -105,6 +105,8 @@ def read_rows(table: Table, link: Link | None, prefer_metres: bool) -> Rows:
     _skip_unusable(table, rows, {"time": "time", **{axis: axis for axis in axes}, "rate": rate_role})
     if "x" in axes:
         check_metres(table, rows["x"], rows["y"])
+    if rows.reading.gnettrack and fold(table.title("cell")) == "cellid":
+        rows.reading.notes.append("there is no RAWCELLID or CGI, so cells of two masts may share a CellID")
     for role, names in rows.names.items():
         _note_lookalikes(rows.reading, role, names)
     return rows
