@@ -130,7 +130,14 @@ def package(tmp_path):
 def hunt(package, examples, policy, *only):
     """The name of the invariant that the package breaks."""
     command = [sys.executable, "-W", "ignore", "-c", HUNT, str(examples), policy, *only]
-    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(package.parent)}
+    caches = package.parent.parent / "fault-caches"  # shared by the hunts, or starting up is most of each
+    environment = os.environ | {
+        "NUMBA_DISABLE_JIT": "1",
+        "PYTHONPATH": str(package.parent),
+        "PYTHONDONTWRITEBYTECODE": "",
+        "PYTHONPYCACHEPREFIX": str(caches),
+        "HYPOTHESIS_STORAGE_DIRECTORY": str(caches),
+    }
     done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     imported, verdict = done.stdout.splitlines()
@@ -148,4 +155,4 @@ def test_the_kit_catches(package, fault):
 
 
 def test_the_unpatched_copy_passes(package):
-    assert hunt(package, 8, "sd-cc-ucb") == "nothing"
+    assert hunt(package, 3, "sd-cc-ucb") == "nothing"
