@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from threading import Lock
 from typing import Self
@@ -47,10 +48,11 @@ class Controller:
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
             raise InvalidInput("config", f"must be a Config, not {type(config).__name__}")
+        self._lock = Lock()
         self._adopt(_new_engine(config))
 
     def _adopt(self, engine: Engine) -> None:
-        self._engine, self._single, self._lock = engine, Single(engine), Lock()
+        self._engine, self._single = engine, Single(engine)
         self._issued = engine.ledger.tally["estimates"]
 
     # One vehicle's period.
@@ -197,6 +199,15 @@ class Controller:
         with self._lock:
             return batch.samples_since(self._engine, since, limit)
 
+    def keep_samples(self, max_samples: int) -> None:
+        """Raise the config's `max_samples` from 0, so that a controller that ran alone can begin to share."""
+        with self._lock:
+            if self.config.max_samples:
+                raise InvalidInput("max_samples", f"is {self.config.max_samples} already")
+            config = replace(self.config, max_samples=max_samples)
+            state = snapshot.seal(snapshot.capture(self._engine))
+            self._adopt(snapshot.restore(state, lambda _: _new_engine(config)))
+
     def adopt_map(self, state: bytes) -> int:
         """Replace the map with that in another controller's snapshot, such as one trained in simulation.
 
@@ -238,6 +249,7 @@ class Controller:
     def restore(cls, data: bytes) -> Self:
         """A controller that continues exactly as the one that took the snapshot would."""
         controller = cls.__new__(cls)
+        controller._lock = Lock()
         controller._adopt(snapshot.restore(data, _new_engine))
         return controller
 

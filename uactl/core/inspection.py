@@ -1,6 +1,7 @@
 """Look at an engine without changing it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def status(engine: Engine) -> Status:
         out_of_service=tuple(
             name for name, index in engine.indices.items() if not ledger.cells[index].in_service
         ),
-        memory_bytes=_bytes_in((ledger, engine.model)),
+        memory_bytes=sum(_buffers((ledger, engine.model)).values()),
     )
 
 
@@ -63,5 +64,8 @@ def owns(engine: Engine, vehicle: str, number: int) -> bool:
     return bool(tickets["number"][row] != number or tickets["owner"][row] == key)
 
 
-def _bytes_in(bundle: object) -> int:
-    return sum(map(_bytes_in, bundle)) if isinstance(bundle, tuple) else getattr(bundle, "nbytes", 0)
+def _buffers(bundle: Any) -> dict[int, int]:
+    """Sizes by address, since two arrays may be views of one buffer."""
+    if isinstance(bundle, tuple):
+        return {address: size for part in bundle for address, size in _buffers(part).items()}
+    return {bundle.ctypes.data: bundle.nbytes} if isinstance(bundle, np.ndarray) else {}

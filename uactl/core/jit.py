@@ -7,12 +7,15 @@ NUMBA_DISABLE_JIT=1 the whole core runs under a debugger.
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, singledispatch
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,7 +31,19 @@ def kernel(function: F) -> F:
     return function
 
 
-def per_model(function: Callable[..., Any]) -> Any:
+@kernel
+def widened(number: int) -> int:
+    """A record's narrow integer as a full one, so that the kernels that take it are compiled only once."""
+    return np.int64(number)  # type: ignore[return-value]
+
+
+class Generic(Protocol):
+    def register(self, bundle: type) -> Callable[[F], F]: ...
+
+    def __call__(self, *arguments: Any) -> None: ...
+
+
+def per_model(function: Callable[..., None]) -> Generic:
     """`functools.singledispatch` on a bundle's class, which compiled code resolves as it compiles."""
     generic = singledispatch(function)
 
@@ -36,7 +51,7 @@ def per_model(function: Callable[..., Any]) -> Any:
     def _resolve(*arguments: Any) -> Any:
         return generic.dispatch(arguments[0].instance_class)
 
-    return generic
+    return generic  # type: ignore[return-value]
 
 
 def compiled(function: F, *like: object) -> F:
@@ -60,10 +75,20 @@ def _dispatcher(function: Any, like: tuple[object, ...]) -> Any:
     bundles = "".join(type(argument).__name__ for argument in like if isinstance(argument, tuple))
     twin = FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ = f"{function.__name__}_{bundles}_{_source_checksum():08x}"
-    try:
-        return numba.njit(twin, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
-    except RuntimeError:  # no folder that could hold the cache is writable
-        return numba.njit(twin, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher = numba.njit(twin, no_cfunc_wrapper=True, **_OPTIONS)
+    with suppress(RuntimeError):  # no folder that could hold the cache is writable
+        dispatcher._cache = _QuickCache(twin)
+    return dispatcher
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache first loads every lowering rule, which takes a second, and only compiling needs."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._load_overload(sig, target_context)
+        except (AttributeError, OSError):
+            return super().load_overload(sig, target_context)
 
 
 @cache

@@ -11,7 +11,7 @@ import numpy as np
 from uactl.core.config import Config
 from uactl.core.jit import kernel
 from uactl.core.pooled.tuning import Tuning
-from uactl.core.tables import NONE, Array, Record, Table, layout, new_table, reserve
+from uactl.core.tables import NONE, Array, Table, layout, new_table, reserve
 
 REMOVED = -2  # in place of a cell that no longer exists
 SECTORS = 8  # around a site

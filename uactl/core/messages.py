@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, init=False)
 class Context:
     """Where a vehicle is at `time_s`: metres east and north, or `lat` and `lon` if the config has an origin.
 
@@ -23,8 +24,24 @@ class Context:
     lat: float | None = None
     lon: float | None = None
 
+    def __init__(
+        self,
+        time_s: float,
+        x_m: float | None = None,
+        y_m: float | None = None,
+        speed_mps: float = 0.0,
+        heading_deg: float | None = None,
+        lat: float | None = None,
+        lon: float | None = None,
+    ) -> None:
+        # A frozen dataclass's own __init__ takes as long as the whole decision.
+        fields = self.__dict__
+        fields["time_s"], fields["x_m"], fields["y_m"] = time_s, x_m, y_m
+        fields["speed_mps"], fields["heading_deg"] = speed_mps, heading_deg
+        fields["lat"], fields["lon"] = lat, lon
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(frozen=True)
 class Estimate:
     """The shared map's answer for one context, which is all that a vehicle needs to choose a cell.
 
@@ -39,8 +56,17 @@ class Estimate:
     spread_bps: Mapping[str, float]
     bonus_bps: Mapping[str, float]
 
+    if not TYPE_CHECKING:
 
-@dataclass(frozen=True, slots=True)
+        def __getattr__(self, name):
+            # Most callers read only the ticket and the probe, so a controller leaves the rest packed.
+            if name in self.__dataclass_fields__ and "_packed" in self.__dict__:
+                unpack, *arguments = self.__dict__["_packed"]
+                self.__dict__.update(unpack(*arguments))
+            return object.__getattribute__(self, name)
+
+
+@dataclass(frozen=True)
 class Association:
     """The cell to use in this period, and whether using it takes a handover."""
 

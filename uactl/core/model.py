@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uactl.core.jit import kernel, per_model
+from uactl.core.jit import kernel, per_model, widened
 from uactl.core.ledger import Ledger, is_allowed
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Array, Record, layout
@@ -13,6 +13,7 @@ from uactl.core.tables import NONE, Array, Record, layout
 Model = Any
 
 BELIEF = layout(samples="f8", average="f8", rate="f8", spread="f8", ceiling="f8", competitive="?")
+ELSEWHERE = -2  # in place of a crowding class, for a sample that this controller did not take
 
 
 class Sample(NamedTuple):
@@ -26,7 +27,7 @@ class Sample(NamedTuple):
     cell: int
     rate: float
     pilot: bool
-    crowding: int  # the class that `pooled` gave the offer, or NONE
+    crowding: int  # the class that `pooled` gave the offer, NONE or ELSEWHERE
 
 
 @per_model
@@ -84,18 +85,18 @@ def offer_allowed(ledger: Ledger, ticket: Record, offers: Array, eligible: Array
 
 
 @make_offers.register(Blank)
-def _(model: Blank, ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> None:
+def _make_offers(model: Blank, ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> None:
     offer_allowed(ledger, ticket, offers, eligible)
     ticket.probe = offers[mix(ticket.stream, 0) % ticket.offers].cell
 
 
 @teach.register(Blank)
-def _(model: Blank, ledger: Ledger, sample: Sample) -> None:
+def _teach(model: Blank, ledger: Ledger, sample: Sample) -> None:
     pass
 
 
 @describe.register(Blank)
-def _(model: Blank, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
+def _describe(model: Blank, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
     for cell in range(len(beliefs)):
         beliefs[cell].competitive = ledger.cells[cell].in_service
 
@@ -118,4 +119,4 @@ def better(best: Best, score: float, cell: int, ledger: Ledger, stream: int) -> 
     wins = score > best.score or best.cell == NONE
     if not wins and score == best.score:
         wins = mix(stream, ledger.cells[cell].key) > mix(stream, ledger.cells[best.cell].key)
-    return Best(np.float64(score), np.int64(cell)) if wins else best  # type: ignore[arg-type]
+    return Best(np.float64(score), widened(cell)) if wins else best

@@ -26,6 +26,8 @@ _DECIDED = struct.Struct("16xq?").unpack_from
 _REWARD = struct.Struct("qqdq").pack_into
 _REWARDED = struct.Struct("32xq").unpack_from
 
+_OFFER_SIZE = OFFER.itemsize
+_new = object.__new__  # answers are filled in directly, for the same reason as a Context is
 _HANDOVER = {None: NONE, False: 0, True: 1}
 _OUTCOMES = {outcome.value: outcome for outcome in Outcome}
 _UNPACKABLE = (struct.error, AttributeError, KeyError, OverflowError, TypeError, UnicodeError)
@@ -63,16 +65,12 @@ class Single:
 
         ticket, probe, offers = _ESTIMATED(self._question_bytes)
         start = (ticket - 1) % engine.config.max_tickets * self._ticket_stride
-        names, scale = engine.names, engine.config.max_rate_bps
-        competitive, rates, spreads, bonuses = [], {}, {}, {}
-        for rate, spread, bonus, cell, is_competitive in _OFFERS(
-            self._offer_bytes[start : start + offers * OFFER.itemsize]
-        ):
-            name = names[cell]
-            rates[name], spreads[name], bonuses[name] = rate * scale, spread * scale, bonus * scale
-            if is_competitive:
-                competitive.append(name)
-        return Estimate(ticket, names[probe], tuple(competitive), rates, spreads, bonuses)
+        offer_bytes = self._offer_bytes[start : start + offers * _OFFER_SIZE].tobytes()
+        estimate = _new(Estimate)
+        fields = estimate.__dict__
+        fields["ticket"], fields["probe_cell"] = ticket, engine.names[probe]
+        fields["_packed"] = _unpack_offers, offer_bytes, engine.names, engine.config.max_rate_bps
+        return estimate
 
     def reward(self, ticket: int, cell: str, rate_bps: float, pilot: bool, handover: bool | None) -> Outcome:
         self._pack_reward(ticket, cell, rate_bps, handover)
@@ -89,7 +87,10 @@ class Single:
         if engine.associate(self._decision) != NONE:
             raise refuse_associate(engine, ticket)
         cell, handover = _DECIDED(self._decision_bytes)
-        return Association(int(ticket), engine.names[cell], handover)
+        association = _new(Association)
+        fields = association.__dict__
+        fields["ticket"], fields["cell"], fields["handover"] = int(ticket), engine.names[cell], handover
+        return association
 
     def _pack_question(
         self, vehicle: str, context: Context, eligible: Iterable[str] | None, request_id: int
@@ -115,6 +116,21 @@ class Single:
             _REWARD(self._reward_bytes, 0, ticket, self._engine.indices[cell], rate_bps, _HANDOVER[handover])
         except _UNPACKABLE:
             raise refuse_reward(self._engine, ticket, cell, rate_bps) from None
+
+
+def _unpack_offers(offers: bytes, names: list[str], scale: float) -> dict[str, object]:
+    competitive, rates, spreads, bonuses = [], {}, {}, {}
+    for rate, spread, bonus, cell, is_competitive in _OFFERS(offers):
+        name = names[cell]
+        rates[name], spreads[name], bonuses[name] = rate * scale, spread * scale, bonus * scale
+        if is_competitive:
+            competitive.append(name)
+    return {
+        "competitive": tuple(competitive),
+        "expected_rate_bps": rates,
+        "spread_bps": spreads,
+        "bonus_bps": bonuses,
+    }
 
 
 def refuse_estimate(vehicle: object, context: object, request_id: object) -> InvalidInput:

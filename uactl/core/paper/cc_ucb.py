@@ -65,7 +65,7 @@ def updating_phase(model: CcUcb, ledger: Ledger, sample: Sample) -> None:
 
 
 @describe.register(CcUcb)
-def _(model: CcUcb, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
+def _describe(model: CcUcb, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
     square = square_of(ledger.settings[0], ticket.x_m, ticket.y_m, ticket.speed_mps)
     context, tile = _rows_of(model, square)
     for cell in range(len(beliefs)):

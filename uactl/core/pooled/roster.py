@@ -25,7 +25,7 @@ def open_region(model: Pooled, ledger: Ledger, region: Record, x_m: float, y_m: 
 
 
 @refresh.register(Pooled)
-def _(model: Pooled, ledger: Ledger) -> None:
+def _refresh(model: Pooled, ledger: Ledger) -> None:
     for row in range(model.regions.used[0]):
         _enrol_nearest(model, ledger, model.regions.rows[row])
 

@@ -87,7 +87,7 @@ def sums_in(model: Pooled, row: int, lane: int) -> tuple[float, float]:
 
 @kernel
 def make_room(model: Pooled, ledger: Ledger, keys: Keys, sample: Sample) -> tuple[Rows, int]:
-    """The rows and the lane for a sample, added if need be. When the table is full, wider squares still learn."""
+    """A sample's rows and lane, added if need be. When the table is full, wider squares still learn."""
     row = find(model.regions, keys.region)
     if row == NONE and model.squares.used[0] < len(model.squares.rows):
         row = add(model.regions, keys.region)
@@ -126,10 +126,9 @@ def _motion_factor(model: Pooled, settings: Record, scale: Scale, rows: Rows, la
     """How this heading and speed compare with all of them in the grid square, as far as the evidence goes."""
     weight, total = sums_in(model, rows.motion, lane)
     all_weight, all_total = sums_in(model, rows.grid, lane)
-    if total * all_weight == all_total * weight or weight == 0 or all_total == 0:
-        return 1.0
-    difference = total * all_weight / (weight * all_total) - 1
-    evidence = (weight * difference * difference * all_total / (all_weight * scale.typical)) ** 2
+    expected = weight * all_total + 1e-100
+    difference = (total * all_weight - weight * all_total) / expected
+    evidence = (difference * difference * expected / (all_weight * scale.typical + 1e-100)) ** 2
     return float(1 + difference * evidence / (evidence + settings.motion_evidence**2))
 
 

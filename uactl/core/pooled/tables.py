@@ -11,13 +11,14 @@ import numpy as np
 
 from uactl.core.config import Config
 from uactl.core.jit import kernel
-from uactl.core.ledger import Ledger
+from uactl.core.ledger import SECTORS, Ledger
 from uactl.core.tables import NONE, Array, Record, Table, layout, new_table, reserve, table_over
 
 LANES = 16
 OFFERS = LANES + 4  # room for a few cells that have no lane
 DISTANCE_BANDS = 64
 CROWDINGS = 64
+VISITOR_PERIODS = 4
 
 # A square's side is half of `grid_m` times 2 ** shift: by default 320, 80, 20 and 10 m.
 SHIFTS = (5, 3, 1, 0)
@@ -45,6 +46,8 @@ SUMS = layout(count="f8", total="f8", squares="f8")
 # A least-squares fit of rate = factor x prediction.
 FIT = layout(cross="f8", square="f8")
 CONDITION = layout(cross="f8", square="f8", factor="f8", time_s="f8")
+# The crowd that other controllers' vehicles made at a site in one period: by sector, and last their sum.
+VISITORS = layout(period="i8", loudness=("f8", SECTORS + 1))
 
 
 class Pooled(NamedTuple):
@@ -55,6 +58,7 @@ class Pooled(NamedTuple):
     priors: Array  # [cell] for cells without a position, and after those [distance band] for the rest
     conditions: Array  # [cell]
     crowd_fits: Array  # [crowding]
+    visitors: Array  # [cell, period % VISITOR_PERIODS]
 
     def forget_cell(self, ledger: Ledger, cell: int) -> None:
         regions, squares = (
@@ -64,10 +68,10 @@ class Pooled(NamedTuple):
         held = regions["cells"] == cell
         squares["lanes"][held[squares["region"]]] = 0
         regions["cells"][held] = NONE
-        self.priors[cell] = self.conditions[cell] = 0
+        self.priors[cell] = self.conditions[cell] = self.visitors[cell] = 0
 
     def reorder_cells(self, source: Array) -> None:
-        for table in (self.priors[: len(source)], self.conditions):
+        for table in (self.priors[: len(source)], self.conditions, self.visitors):
             table[:] = table[source]
         rosters = self.regions.rows["cells"][: self.regions.used[0]]
         rosters[rosters >= 0] = np.argsort(source)[rosters[rosters >= 0]]
@@ -95,11 +99,12 @@ def new_pooled(config: Config) -> Pooled:
         priors=reserve(config.cell_capacity + DISTANCE_BANDS, SUMS),
         conditions=reserve(config.cell_capacity, CONDITION),
         crowd_fits=reserve(CROWDINGS, FIT),
+        visitors=reserve((config.cell_capacity, VISITOR_PERIODS), VISITORS),
     )
 
 
 class Keys(NamedTuple):
-    """A context's squares, from the widest to the finest, and its heading and speed within the grid square."""
+    """A context's squares from the widest to the finest, and its heading and speed in the grid square."""
 
     region: int
     block: int

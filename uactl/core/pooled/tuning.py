@@ -16,8 +16,8 @@ class Tuning(NamedTuple):
     motion_evidence: float = 8.0
 
     # How long a cell's condition is remembered, and how many typical samples its being normal counts for.
-    condition_s: float = 30.0
-    condition_prior: float = 5.0
+    condition_s: float = 60.0
+    condition_prior: float = 2.0
     # A change of this share is half believed. Traffic alone moves a cell's rates by less.
     condition_gate: float = 0.3
     # A cell that nobody has measured for this long is half as doubtful as one never tried.
@@ -31,19 +31,22 @@ class Tuning(NamedTuple):
     # The harm charged for joining a full sector, and the crowd at which half of it is.
     harm_price: float = 0.3
     harm_crowd: float = 0.5
+    # However high its price, a cell keeps this share of its worth. Any less, and weak vehicles are sent to
+    # cells that cannot hear them: that raises the sum rate, but only by cutting them off.
+    least_share: float = 0.5
 
     # A rate's own scatter, and how much the map's doubt adds to it, as variances for choosing the probe.
     scatter: float = 0.09
-    curiosity: float = 0.1
+    curiosity: float = 0.15
     # Cells closer than this share of a typical rate are as good as tied.
-    tie: float = 0.1
+    tie: float = 0.02
 
     # How long a vehicle's own shortfall lasts, and how much of a new one it takes in.
-    shortfall_s: float = 2.0
-    trust: float = 0.9
-    # The width of a Thompson draw with pilots and without, and for how many periods a draw is held.
-    draw_with_pilots: float = 0.05
-    draw_without_pilots: float = 0.4
+    shortfall_s: float = 2.5
+    trust: float = 0.95
+    # The width of a Thompson draw, in the map's spreads, and for how many periods a draw is held. It narrows
+    # to nothing while pilots arrive, since those explore for free.
+    draw_width: float = 0.25
     draw_periods: float = 16.0
     # What staying is worth with pilots and without, in handover costs at a typical rate.
     stay_with_pilots: float = 0.1

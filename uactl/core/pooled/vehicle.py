@@ -9,9 +9,7 @@ from uactl.core.tables import Array, Record
 
 _PILOT_MEMORY = 0.9  # a period
 _REFERENCE_SHARE = 0.25
-# However high a cell's price, it keeps this share of its worth, so that a vehicle is never sent to a cell
-# that cannot hear it just to spare the others.
-_LEAST_SHARE = 0.1
+_SPENT = 1e-4
 
 
 @kernel
@@ -19,15 +17,15 @@ def fade(settings: Record, vehicle: Record, links: Array, elapsed_s: float) -> N
     vehicle.piloted *= _PILOT_MEMORY
     kept = math.exp(-abs(elapsed_s) / settings.shortfall_s)
     for link in links:
-        if link.weight:
-            is_spent = link.weight * kept * kept < 1e-4
-            link.shortfall = 0.0 if is_spent else link.shortfall * kept
-            link.weight = 0.0 if is_spent else link.weight * kept * kept
+        link.weight *= kept * kept
+        link.shortfall *= kept
+        if link.weight < _SPENT:  # or it would go on down into denormal numbers, which are slow
+            link.shortfall, link.weight = 0.0, 0.0
 
 
 @kernel
 def observe(settings: Record, link: Record, offer: Record, reference: float, rate: float) -> None:
-    """A shortfall is a share of the offer's rate plus some of the best offer's, so it travels with the map."""
+    """A shortfall is relative to the offer's rate and some of the best offer's, so it moves with the map."""
     unit = offer.rate + _REFERENCE_SHARE * reference
     link.shortfall += settings.trust * ((offer.rate - rate) / unit - link.shortfall)
     link.weight += settings.trust * (1 - link.weight)
@@ -39,10 +37,12 @@ def sampled_worth(
 ) -> float:
     """A draw is held for some periods, since each fresh one could cost a handover."""
     settings, vehicle = ledger.settings[0], ledger.vehicles.rows[ticket.vehicle]
-    width = blend(settings.draw_without_pilots, settings.draw_with_pilots, vehicle.piloted)
-    stream = mix(mix(vehicle.stream, int(vehicle.periods / settings.draw_periods)), 5)
-    draw = normal(stream, ledger.cells[offer.cell].key) * width * offer.spread * math.sqrt(1 - weight)
-    return worth(settings, ticket, offer, corrected_rate(offer, shortfall, reference) + draw)
+    rate = corrected_rate(offer, shortfall, reference)
+    if vehicle.piloted < 1:
+        stream = mix(mix(vehicle.stream, int(vehicle.periods / settings.draw_periods)), 5)
+        sigma = settings.draw_width * (1 - vehicle.piloted) * offer.spread * math.sqrt(1 - weight)
+        rate += sigma * normal(stream, ledger.cells[offer.cell].key)
+    return worth(settings, ticket, offer, rate)
 
 
 @kernel
@@ -53,7 +53,7 @@ def corrected_rate(offer: Record, shortfall: float, reference: float) -> float:
 @kernel
 def worth(settings: Record, ticket: Record, offer: Record, rate: float) -> float:
     kept = max(rate, 0.0) * (1 - settings.handover_cost * is_handover(ticket.previous, offer.cell))
-    return float(max(kept + offer.bonus, _LEAST_SHARE * kept))
+    return float(max(kept + offer.bonus, settings.least_share * kept))
 
 
 @kernel
@@ -62,8 +62,3 @@ def best_rate(offers: Array) -> float:
     for offer in offers:
         best = max(best, offer.rate)
     return best
-
-
-@kernel
-def blend(without_pilots: float, with_pilots: float, piloted: float) -> float:
-    return without_pilots + (with_pilots - without_pilots) * piloted

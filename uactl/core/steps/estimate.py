@@ -55,12 +55,12 @@ def estimate(
     refused = check_questions(ledger, questions, ids, eligible)
     if refused != NONE:
         return refused
-    end = -1
+    end, issued = -1, ledger.tally[0].estimates
     for row in range(len(questions)):
         question = questions[row]
         key, end = fingerprint(ids, end + 1)
         number = _repeated_ticket(ledger, key, question.request_id)
-        if number == NONE:
+        if number == NONE or number > issued:  # a vehicle's second row in this call is no retry
             number = _issue(ledger, model, key, question, eligible[row])
         at = ticket_row(ledger, number)
         ticket = ledger.tickets[at]

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
-from uactl.core.jit import kernel
+from uactl.core.jit import kernel, widened
 from uactl.core.ledger import Ledger, Rule, is_handover, ticket_row
 from uactl.core.messages import Outcome
-from uactl.core.model import Model, Sample, teach
+from uactl.core.model import ELSEWHERE, Model, Sample, teach
 from uactl.core.paper.thompson import record_pull
 from uactl.core.pooled.vehicle import best_rate, observe
 from uactl.core.steps.associate import note_serving, previous_cell
@@ -53,7 +51,7 @@ def learn(ledger: Ledger, model: Model, samples: Array) -> int:
         if _teaches_the_map(ledger.settings[0].rule, given.pilot, False):
             speed_mps, rate = clamped_speed(ledger, given.speed_mps), _clamped_rate(ledger, given.rate_bps)
             where = (given.time_s, given.x_m, given.y_m, speed_mps, given.heading_deg)
-            teach(model, ledger, Sample(*where, np.int64(given.cell), rate, given.pilot, np.int64(NONE)))
+            teach(model, ledger, Sample(*where, widened(given.cell), rate, given.pilot, widened(ELSEWHERE)))
             ledger.cells[given.cell].samples += 1
     ledger.tally[0].learned += len(samples)
     return NONE
