@@ -26,15 +26,9 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for entry in entry_points(group="uactl.commands"):
-        try:
-            entry.load()(app)
-        except ModuleNotFoundError:
-            continue
+        entry.load()(app)
     for module in _OWN_COMMANDS:
-        try:
-            import_module(module).register(app)
-        except ModuleNotFoundError:
-            continue
+        import_module(module).register(app)
     return app
 
 
