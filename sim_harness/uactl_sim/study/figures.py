@@ -47,7 +47,7 @@ def _regret(study: Study) -> Figure:
         for policy in _with_others(study, [SD, "cc-ucb", "cucb", "ts"]):
             regret = study.curves[Case(mhz), policy, "regret_bits"].cumsum(axis=1)
             _band(panel, study.edges(Case(mhz))[1:], regret / 1e12, policy, _colour(study, policy))
-        panel.set(title=f"{mhz} MHz", xlabel="period", ylabel="regret against best-response, Tbit")
+        panel.set(title=f"{mhz} MHz", xlabel="period", ylabel="regret, Tbit")
     return _with_legend(chart, axes[0])
 
 
