@@ -28,7 +28,10 @@ def draw_map(controller: Controller, path: Path, speed_mps: float, marked: Conte
         raise InvalidInput("--map", f"must end in {', '.join(_FORMATS)}, unlike {path.name!r}")
     places, winners, rates_bps = zip(*_winners(controller, speed_mps), strict=True)
     config = controller.config
-    squares = list(np.array(places)[:, np.newaxis] + _CORNERS * config.grid_m)
+    side_m = np.diff(np.unique(np.round(places, 3))).min(
+        initial=config.grid_m
+    )  # a policy may split the grid's squares
+    squares = list(np.array(places)[:, np.newaxis] + _CORNERS * side_m)
     # The ten strong colours first, then their pale twins.
     palette = colormaps["tab20"]
     colours = {cell.id: palette(2 * n % 20 + n // 10 % 2) for n, cell in enumerate(controller.cells)}
