@@ -3,7 +3,7 @@
 python -m benchmarks.grpc_step [--calls N] [--policy P] [--json]
 
 Each call carries last period's pilot and data rates, and brings back an estimate and an association. The two
-servers take turns, twenty calls at a time.
+servers take turns, 500 calls at a time.
 """
 
 import sys
@@ -22,6 +22,7 @@ from uactl.bench.traffic import PAPER_VEHICLES, Town
 from uactl.v1.controller_pb2 import StepRequest, StepResponse
 
 WARM_UP_PERIODS = 50
+TURN_CALLS = 500
 
 
 class Vehicle:
@@ -103,8 +104,11 @@ def main():
         ):
             step, bounce = raw_method(ours, "Step"), raw_method(bare, "Step")
             timed(bounce, [reply] * WARM_UP_PERIODS * PAPER_VEHICLES, [])
-            for turn in islice(traffic(config, PAPER_VEHICLES), max(args.calls // PAPER_VEHICLES, 1)):
-                requests, _ = play(step, turn, times_ns["uactl"])
+            periods = traffic(config, PAPER_VEHICLES)
+            for _ in range(max(args.calls // TURN_CALLS, 1)):
+                requests = []
+                for turn in list(islice(periods, TURN_CALLS // PAPER_VEHICLES)):
+                    requests += play(step, turn, times_ns["uactl"])[0]
                 timed(bounce, requests, times_ns["echo"])
 
     found = {name: Latency.of(np.array(times) / 1000) for name, times in times_ns.items()}
