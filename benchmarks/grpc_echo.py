@@ -1,6 +1,6 @@
 """What the gRPC benchmarks share: `uactl serve` with its journal on, and a bare grpcio server beside it.
 
-The echo server parses nothing and computes nothing. It gets the very bytes that uactl gets, and answers with
+The echo server parses nothing and computes nothing. It gets the requests that uactl gets, and answers with
 the bytes of one of uactl's replies. It runs on the standard `ThreadPoolExecutor`, and uactl on its own pool.
 Each server is a process of its own, on loopback.
 """

@@ -102,14 +102,13 @@ def main():
             grpc.insecure_channel(server.address) as ours,
             grpc.insecure_channel(address) as bare,
         ):
-            step, bounce = raw_method(ours, "Step"), raw_method(bare, "Step")
-            timed(bounce, [reply] * WARM_UP_PERIODS * PAPER_VEHICLES, [])
-            periods = traffic(config, PAPER_VEHICLES)
+            typical_reply(address, config)  # the same warm-up
+            calls = {"uactl": raw_method(ours, "Step"), "echo": raw_method(bare, "Step")}
+            periods = {name: traffic(config, PAPER_VEHICLES) for name in calls}
             for _ in range(max(args.calls // TURN_CALLS, 1)):
-                requests = []
-                for turn in list(islice(periods, TURN_CALLS // PAPER_VEHICLES)):
-                    requests += play(step, turn, times_ns["uactl"])[0]
-                timed(bounce, requests, times_ns["echo"])
+                for name, call in calls.items():
+                    for turn in list(islice(periods[name], TURN_CALLS // PAPER_VEHICLES)):
+                        requests, _ = play(call, turn, times_ns[name])
 
     found = {name: Latency.of(np.array(times) / 1000) for name, times in times_ns.items()}
     sizes = {"request_bytes": max(map(len, requests)), "reply_bytes": len(reply)}

@@ -89,7 +89,9 @@ def test_no_certificate_or_a_strangers_gets_no_connection(clients, authority, co
 
 def test_tls_alone_proves_the_server_and_asks_nothing_of_clients(authority, tmp_path):
     with Server(Controller(town()), "127.0.0.1:0", tls=replace(authority.issue("site"), ca=None)) as server:
-        with Client(server.address, timeout_s=PATIENCE_S, tls=Tls(authority.ca)) as client:
+        from_windows = tmp_path / "ca.pem"
+        from_windows.write_text(authority.ca.read_text(), encoding="utf-8-sig", newline="\r\n")
+        with Client(server.address, timeout_s=PATIENCE_S, tls=Tls(from_windows)) as client:
             assert drive(client, range(2))
         doubter = Client(server.address, timeout_s=0.5, tls=Tls(Authority(tmp_path / "other").ca))
         with doubter, pytest.raises(Unavailable):

@@ -1,6 +1,7 @@
 """Certificates for either end of a connection."""
 
 import ssl
+from codecs import BOM_UTF8
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,7 +41,8 @@ def channel_credentials(tls: Tls) -> grpc.ChannelCredentials:
 
 
 def _read(tls: Tls) -> list[bytes | None]:
-    contents = [None if path is None else Path(path).read_bytes() for path in (tls.ca, tls.cert, tls.key)]
+    paths = (tls.ca, tls.cert, tls.key)
+    contents = [None if path is None else Path(path).read_bytes().removeprefix(BOM_UTF8) for path in paths]
     # gRPC blames a bad file on the port or on the peer, so the standard library tries each first.
     trial = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if tls.ca is not None:
