@@ -29,7 +29,7 @@ from tests.sharing.city import compare
 from uactl import Config, Controller
 from uactl.bench.traffic import Town, paper_cells
 from uactl.client import Client, Reward
-from uactl.sharing import Broker, Sharing, shareable
+from uactl.sharing import Broker, Sharing
 from uactl_sim.report.tables import Table, with_interval
 
 CONFIG = Config(paper_cells())
@@ -38,7 +38,7 @@ FLEET = 100
 
 def run_other_sites(url: str, periods_per_s: int, ready: Event, stop: Event) -> None:
     """Two sites, each of which serves `periods_per_s` vehicle-periods a second."""
-    town, sites = Town(CONFIG), [Controller(shareable(CONFIG)) for _ in range(2)]
+    town, sites = Town(CONFIG), [Controller(CONFIG) for _ in range(2)]
     with Sharing(sites[0], Broker(url)), Sharing(sites[1], Broker(url)):
         ready.set()
         for site, period in zip(cycle(sites), town.periods(FLEET)):

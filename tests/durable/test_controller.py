@@ -3,7 +3,7 @@ import subprocess
 import sys
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, replace
+from dataclasses import astuple, fields, replace
 from fractions import Fraction
 
 import numpy as np
@@ -75,7 +75,7 @@ def test_it_has_every_method_of_a_controller():
 
 
 def test_a_refused_call_leaves_no_trace(folder):
-    lookalike = namedtuple("Place", Context.__slots__)(*astuple(Context(0, 1, 2)))
+    lookalike = namedtuple("Place", [field.name for field in fields(Context)])(*astuple(Context(0, 1, 2)))
     with DurableController(folder, small_config(), sync_s=60) as controller:
         before = contents(folder)
         for refused in (
@@ -190,6 +190,13 @@ def test_the_config_may_list_the_first_cells_or_the_present_ones(folder):
     for cells in (CELLS, CELLS[::-1], (*CELLS, added)):
         with DurableController(folder, replace(config, cells=cells)) as controller:
             assert controller.cells == (*CELLS, added)
+
+
+def test_the_config_may_begin_to_keep_samples(folder):
+    DurableController(folder, small_config()).close()
+    with DurableController(folder, small_config(max_samples=8)) as controller:
+        drive(controller, 1)
+        assert len(read_state(folder).samples(0, 8)[1]) == 2
 
 
 def test_a_new_directory_needs_a_config(folder):

@@ -16,10 +16,13 @@ pytestmark = pytest.mark.cluster
 
 
 def test_three_sites_come_within_a_point_of_a_single_controller(nats):
-    results = compare(nats.url, periods=500)  # the cold start, when the others' samples matter most
-    single, sharing, apart = (results.summary(name).percent_of_wcs for name in ("single", "sharing", "apart"))
-    assert abs(sharing - single) <= 1
-    assert apart < single - 1
+    results = compare(nats.url, periods=800)
+    for window in ((0, 400), (400, 800)):
+        single, sharing, apart = (
+            results.summary(name, *window).percent_of_wcs for name in ("single", "sharing", "apart")
+        )
+        assert abs(sharing - single) <= 1
+        assert apart < single - 1
 
 
 class Vehicle:

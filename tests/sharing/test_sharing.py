@@ -219,6 +219,16 @@ def test_a_founders_warm_start_reaches_the_sites_that_start_empty(sites):
     assert_same_maps([sites.add(controller=trained), sites.add()], samples=200)
 
 
+def test_a_state_that_ran_alone_can_begin_and_stop_sharing(sites, tmp_path):
+    with DurableController(tmp_path / "a", small_config()) as alone:
+        drive(alone, 20)
+    a, b = sites.add(tmp_path / "a", max_samples=0), sites.add(max_samples=0)
+    drive(a, 20, seed=1)
+    sites.settle(a, b)
+    with DurableController(crash_copy(a, tmp_path / "a"), small_config()) as alone_again:
+        assert_same_maps([a, b, alone_again], samples=80)
+
+
 def test_a_broker_that_lost_everything_is_filled_again(sites, nats):
     a, b = sites.add(), sites.add()
     for seed in range(3):

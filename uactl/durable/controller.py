@@ -47,6 +47,12 @@ class DurableController:
         self._store = Store(Path(directory).absolute(), config, check_number("sync_s", sync_s, 0, 60))
         self._inner, self._notes = self._store.state.controller, self._store.state.notes
         self._recorder = self._store.recorder
+        if config and config.max_samples and not self.config.max_samples:
+            try:
+                self.keep_samples(config.max_samples)
+            except BaseException:
+                self.close()
+                raise
 
     def close(self) -> None:
         """Write a checkpoint and let go of the directory."""
@@ -115,6 +121,7 @@ class DurableController:
     remove_cell = journaled(Controller.remove_cell)
     set_in_service = journaled(Controller.set_in_service)
     learn = journaled(Controller.learn)
+    keep_samples = journaled(Controller.keep_samples)
     adopt_map = journaled(Controller.adopt_map)
 
     owns = _reading(Controller.owns)

@@ -35,7 +35,7 @@ _SECTOR_BYTES = 512
 _JOURNALED = {
     *("estimate", "update", "associate", "report", "leave"),
     *("estimate_batch", "update_batch", "associate_batch", "report_batch"),
-    *("add_cell", "remove_cell", "set_in_service", "learn", "adopt_map"),
+    *("add_cell", "remove_cell", "set_in_service", "learn", "keep_samples", "adopt_map"),
 }
 
 

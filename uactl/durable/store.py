@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from uactl.atomic import sync_folder, write_atomically
@@ -153,6 +154,8 @@ def _open_state(folder: Path, config: Config | None) -> Recovered:
 
 def _check_config(folder: Path, config: Config, stored: Controller) -> None:
     """The config may list the cells that the state began with, or those that it has now."""
+    if not (config.max_samples and stored.config.max_samples):  # sharing may begin or end
+        config = replace(config, max_samples=stored.config.max_samples)
     given = settings_of(config, config.cells)
     if given != settings_of(stored.config, stored.config.cells):
         found = differences(given, settings_of(stored.config, stored.cells), "in the config", "in the state")

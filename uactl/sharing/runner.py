@@ -9,7 +9,6 @@ from typing import Self
 
 from uactl.controller import Controller
 from uactl.core.config import Config, check_number
-from uactl.core.errors import InvalidInput
 from uactl.durable import DurableController
 from uactl.extras import require
 from uactl.sharing.broker import Broker, connect_options
@@ -47,18 +46,18 @@ class SharingStatus:
 class Sharing:
     """Publishes a controller's samples and teaches it the other sites', every `interval_s` until closed.
 
-    Build it before the controller takes calls. It raises `SharingError` if the broker or the group refuses
-    the site. If the broker is only away, it keeps trying.
+    Build it before the controller takes calls. One whose `max_samples` is 0 is given some. It raises
+    `SharingError` if the broker or the group refuses the site. While the broker is away, it keeps trying.
     """
 
     def __init__(
         self, controller: Controller | DurableController, broker: Broker, *, interval_s: float = 0.2
     ) -> None:
         require("cluster", "nats")
-        if not controller.config.max_samples:
-            raise InvalidInput("max_samples", "is 0, so this controller keeps no samples to share")
         self._interval_s = check_number("interval_s", interval_s, 0.001, 3600)
         self._broker, self._options = broker, connect_options(broker)
+        if not controller.config.max_samples:
+            controller.keep_samples(_DEFAULT_MAX_SAMPLES)
         self._site = Site(controller)
         self._progress = threading.Condition()
         self._asked = self._answered = 0
