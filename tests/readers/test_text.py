@@ -56,6 +56,8 @@ def test_a_damaged_or_foreign_file_is_named(saved, data, complaint):
 def test_an_unknown_encoding_is_named(saved):
     with pytest.raises(InvalidInput, match="'klingon' is unknown"):
         read_text(saved(b"a"), "klingon")
+    with pytest.raises(InvalidInput, match="not utf-16"):
+        read_text(saved(b"ab"), "utf-16")
 
 
 def test_printable_text_cannot_steer_a_terminal():

@@ -70,7 +70,7 @@ def test_a_state_directory_can_be_reopened_at_any_point(tmp_path):
 
 def test_the_examples_in_the_manual_pass(tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
-    (tmp_path / "my_policy.py").write_text(next(block for block in blocks if "class Optimist" in block))
+    (tmp_path / "my_policy.py").write_text(next(block for block in blocks if "class GridMeans" in block))
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "my_policy", raising=False)
     names = {}

@@ -53,8 +53,9 @@ def open_text(path: FilePath, encoding: str | None = None) -> Iterator[TextIO]:
             yield stack.enter_context(io.TextIOWrapper(stream, encoding, errors))
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InvalidInput(str(path), f"the gzip data is damaged or cut short ({error})") from None
-        except UnicodeDecodeError as error:
-            raise InvalidInput(str(path), f"is not {encoding} text throughout ({error.reason})") from None
+        except UnicodeError as error:
+            reason = getattr(error, "reason", error)
+            raise InvalidInput(str(path), f"is not {encoding} text throughout ({reason})") from None
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:

@@ -31,6 +31,7 @@ TIME = {"time": Quantity((*_NAMES, "date"), _UNITS), "date": Quantity(("date",))
 _EPOCH_RANGE_S = (3e8, 1e10)  # 1979 to 2286; narrow enough that no number fits it in two units
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_UNIX_DAY = 25_569
+_LONGEST = 64  # characters; it bounds the backtracking of the patterns below
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _WRITTEN = re.compile(r".*\d:\d|\w+[-/. ]\w+,?[-/. ]\d+|(19|20)\d{6}[T_ ]?\d{6}(?!\d)")
@@ -59,7 +60,7 @@ class TimeReader:
     def add(self, chunk: Chunk) -> None:
         texts = chunk.text["time"]
         if self._written is None and (given := [t.strip() for t in texts if _is_given(t)][:50]):
-            self._written = sum(bool(_WRITTEN.match(text)) for text in given) > len(given) / 2
+            self._written = sum(bool(_WRITTEN.match(text[:_LONGEST])) for text in given) > len(given) / 2
             row = next(row for row, text in enumerate(texts) if _is_given(text))
             self._first["given"] = int(chunk.lines[row]), texts[row]
         if self._written:
@@ -141,7 +142,8 @@ def _read_moment(text: str) -> tuple[float, float]:
     """Seconds since 1970 if the day comes first, and if the month does. A bare clock counts from midnight."""
     if not _is_given(text):
         return math.nan, math.nan
-    moment = _MOMENT.fullmatch(text.strip().lower())
+    text = text.strip().lower()
+    moment = _MOMENT.fullmatch(text) if len(text) <= _LONGEST else None
     if moment is None or not (moment["date"] or _is_clock(text)):
         return UNREADABLE, UNREADABLE
     day_first, month_first = _read_date(moment["date"]) if moment["date"] else (0.0, 0.0)

@@ -1,5 +1,6 @@
 import gzip
 import random
+from contextlib import suppress
 from dataclasses import fields
 
 import numpy as np
@@ -11,6 +12,8 @@ from uactl.core.errors import InvalidInput
 from uactl.readers.table import Hints
 from uactl_adapters.field.layout import Link
 from uactl_adapters.field.log import read_log
+
+MANGLED_LOGS = 300
 
 
 def content(log):
@@ -122,6 +125,26 @@ def test_a_unit_comes_from_the_title_or_a_flag(tmp_path, title, hints, rate_bps)
 def test_what_is_unclear_is_asked_for(tmp_path, header, row, complaint):
     with pytest.raises(InvalidInput, match=complaint):
         read_log(save(tmp_path, [row], header))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_mangled_log_is_read_or_refused_but_never_crashes(tmp_path):
+    rows = [f"{time},car,51.5,7.4,36,90,{cell},12.5" for time in ("TIME", "TIME1") for cell in "ab"]
+    text = "\n".join(["time,vehicle,lat,lon,speed_kmh,heading,cell,rate_mbps", *rows])
+    scraps = [*(bytes([byte]) for byte in b',;."\n\0-:/ _e9\xff'), b"", b"1e308", b"nan", "²٣".encode()]
+    draw, read = random.Random(0), 0
+    for _ in range(MANGLED_LOGS):
+        time = draw.choice(["2022-07-25 13:05:4", "25/7/22 1:05:0", "165875434", "25 Jul 2022 13:05:1"])
+        data = bytearray(text.replace("TIME,", "TIME0,").replace("TIME", time).encode())
+        for _ in range(draw.randint(1, 6)):
+            at = draw.randrange(len(data))
+            data[at : at + draw.randint(0, 3)] = draw.choice(scraps)
+        (tmp_path / "log").write_bytes(data)
+        with suppress(InvalidInput):
+            log = read_log(tmp_path / "log")
+            assert np.isfinite([log.time_s, log.x_m, log.y_m, log.speed_mps, log.rate_bps]).all()
+            read += 1
+    assert 0 < read < MANGLED_LOGS
 
 
 def test_ids_that_look_alike_are_pointed_out(tmp_path):
