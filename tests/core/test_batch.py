@@ -1,11 +1,13 @@
 """A batch equals the single calls in row order."""
 
 import math
+import pickle
 import random
 
 import numpy as np
+import pytest
 
-from tests.core.rigs import NAMES, build, every_policy, here, visits
+from tests.core.rigs import NAMES, build, every_policy, here, teach, visits
 from uactl import Cell
 
 
@@ -96,6 +98,18 @@ def test_answers_are_the_caller_s_to_keep(policy):
         controller.update_batch(later.tickets, later.probe_cells, 900)
         controller.associate_batch(later.tickets)
     assert repr((estimates, estimate, associations)) == kept
+
+
+def test_an_estimate_that_is_first_read_much_later_is_as_it_was():
+    controller, twin = build(max_tickets=1, max_cells=3), build()
+    for each in (controller, twin):
+        teach(each, north=700, south=300)
+    unread, expected = controller.estimate("car", here()), twin.estimate("car", here())
+    controller.remove_cell("north")
+    controller.add_cell(Cell("west", 0, 0))
+    controller.estimate("van", here(x_m=0))
+    assert pickle.loads(pickle.dumps(unread)) == unread == expected
+    assert unread.expected_rate_bps == pytest.approx({"north": 700, "south": 300, "east": 0})
 
 
 @every_policy
