@@ -18,9 +18,8 @@ class _History:
 class Handovers:
     def __init__(self, rules: Rules, period_s: float) -> None:
         self._rules = rules
-        self._jitter_s = (
-            min(period_s, rules.min_dwell_s) / 10
-        )  # so that a report a little early costs no period
+        # A little less, so that a report that comes early does not cost a whole period.
+        self._dwell_s = rules.min_dwell_s - min(period_s, rules.min_dwell_s) / 10
         self._histories: dict[Vehicle, _History] = defaultdict(_History)
         self._last_id = 0
         self.pending: dict[Vehicle, Command] = {}
@@ -54,13 +53,13 @@ class Handovers:
         return self._last_id
 
     def arrive(self, vehicle: Vehicle, cell: str, now_s: float) -> str:
-        """Note that the vehicle has turned up on `cell`, and say how that came about."""
+        """Note that the vehicle is on `cell`, and say how that came about."""
         before, expected = vehicle.cell, vehicle.expected
         vehicle.cell, vehicle.expected = cell, None
         if before is None and expected is None:
             return "attached"
         history = self._histories[vehicle]
-        history.dwell_until_s = now_s + self._rules.min_dwell_s - self._jitter_s
+        history.dwell_until_s = (vehicle.ue.first_s if vehicle.ue else now_s) + self._dwell_s
         if expected is None:
             return "moved" if cell != before else "reattached"
         if cell == expected.target:
@@ -82,7 +81,7 @@ class Handovers:
         last_s, _ = history.backoff.get(target, (0.0, 0.0))
         wait_s = min(max(2 * last_s, self._rules.backoff_s), self._rules.max_backoff_s)
         history.backoff[target] = (wait_s, now_s + wait_s)
-        history.dwell_until_s = now_s + self._rules.min_dwell_s - self._jitter_s
+        history.dwell_until_s = now_s + self._dwell_s
 
     def forget(self, vehicle: Vehicle) -> None:
         self._histories.pop(vehicle, None)

@@ -22,7 +22,7 @@ from uactl_adapters.model import Handover
 _TICKS_PER_PERIOD = 10
 _LONGEST_TICK_S = 0.1
 _SERVER_TIMEOUT_S = 2.0
-_PACE_TIMEOUT_S = 2.0
+_PACE_TIMEOUT_S = 5.0
 
 
 class Runner:

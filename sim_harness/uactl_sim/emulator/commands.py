@@ -37,7 +37,7 @@ def emulate(
     fail_share: Annotated[float, typer.Option(help="The share of commanded handovers that fail.")] = 0.02,
     neighbours: Annotated[int, typer.Option(min=0, help="How many neighbour cells each UE measures.")] = 0,
     announce_s: Annotated[
-        float, typer.Option(help="How often a vehicle says which UE it is; 0 for never.")
+        float, typer.Option(help="How often a vehicle repeats which UE it is; 0: never say.")
     ] = 5.0,
     own_handovers: Annotated[
         bool, typer.Option("--own-handovers", help="The network hands over by A3 too.")

@@ -32,7 +32,7 @@ class Link:
     site: int
     rnti: int
     periods: int
-    """Since the vehicle arrived."""
+    """Since the vehicle arrived, or last lost its link and re-established it."""
     rate_bps: float
     neighbours: dict[int, float]
     x_m: float
@@ -101,7 +101,7 @@ class Network(Rule):
             self.report.events.append((gone.site, gone.rnti, "ue_rem"))
         for number, gains in zip(present, self._gains, strict=True):
             if ue := self._ues.get(number):
-                self._carry_on(ue, self._next_site(ue, gains, commands.get((ue.site, ue.rnti))))
+                self._carry_on(ue, gains, commands.get((ue.site, ue.rnti)))
             else:
                 site = int(gains.argmax())
                 self._ues[number] = _Ue(site, self._admit(site), share=1 - turn.handover_cost)
@@ -122,22 +122,23 @@ class Network(Rule):
             link = Link(f"car-{number}", ue.site, ue.rnti, ue.periods, rate_bps, neighbours, *motions[row])
             self.report.links.append(link)
 
-    def _next_site(self, ue: _Ue, gains: Reals, commanded: int | None) -> int | None:
-        """Where the UE attaches afresh in this period, if anywhere."""
+    def _carry_on(self, ue: _Ue, gains: Reals, commanded: int | None) -> None:
+        ue.periods, ue.share, best = ue.periods + 1, 1.0, int(gains.argmax())
         if commanded is not None:
             draw = self._rng.random()
-            return commanded if draw >= self._fail_share else ue.site if draw < self._fail_share / 2 else None
-        best = int(gains.argmax())
-        if ue.dead_periods >= _DEAD_PERIODS and gains[best] and not gains[ue.site]:
-            return best
-        return best if self._own_handovers and gains[best] > _A3_RATIO * gains[ue.site] else None
+            if draw >= self._fail_share:
+                self._move(ue, commanded)
+            elif draw < self._fail_share / 2:
+                self._move(ue, ue.site, after_failure=True)
+        elif ue.dead_periods >= _DEAD_PERIODS and gains[best] and not gains[ue.site]:
+            self._move(ue, best, after_failure=True)
+        elif self._own_handovers and gains[best] > _A3_RATIO * gains[ue.site]:
+            self._move(ue, best)
 
-    def _carry_on(self, ue: _Ue, site: int | None) -> None:
-        ue.periods, ue.share = ue.periods + 1, 1.0
-        if site is not None:
-            self.report.events.append((ue.site, ue.rnti, "ue_rem"))
-            ue.site, ue.rnti, ue.dead_periods = site, self._admit(site), 0
-            ue.share = 1 - self._turn.handover_cost
+    def _move(self, ue: _Ue, site: int, *, after_failure: bool = False) -> None:
+        self.report.events.append((ue.site, ue.rnti, "ue_rem"))
+        ue.site, ue.rnti, ue.dead_periods = site, self._admit(site), 0
+        ue.periods, ue.share = 0 if after_failure else ue.periods, 1 - self._turn.handover_cost
 
     def _admit(self, site: int) -> int:
         rnti = next(self._rntis[site])

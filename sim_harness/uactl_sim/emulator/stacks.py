@@ -176,7 +176,7 @@ async def positions(ran: Ran, kind: str) -> Feed:
 
 
 def fleet(ran: Ran, announce_periods: int, *, by_f1ap_id: bool) -> Feed:
-    """Each vehicle says which UE it is when it arrives, and every `announce_periods` after; if 0, never."""
+    """A vehicle says which UE it is when it connects, and every `announce_periods` after; if 0, never."""
     publish = ran.outlets.publisher(ran.port + FLEET)
 
     def send(now: Moment) -> int:

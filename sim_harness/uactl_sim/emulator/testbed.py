@@ -26,6 +26,7 @@ from uactl_sim.world import World
 NAME = "testbed"
 """The emulated network's name among the policies of the results."""
 
+_POLL_MS = 200
 _CONTROLLER_KEYS = ("max_rate_bps", "handover_cost", "period_s", "origin_lat", "origin_lon")
 
 
@@ -66,11 +67,13 @@ async def emulate(
 
         time_s, due_s = time.time(), time.monotonic()
         for period in islice(world, rehearsal.periods):
-            # A bridge that sets the pace cuts the wait short. Without one, the city goes on in real time.
-            due_s = max(due_s + setting.period_s, time.monotonic())
-            if asked := await pacer.poll(math.ceil((due_s - time.monotonic()) * 1000)):
-                await pacer.recv_multipart()
-                due_s = time.monotonic()
+            if rehearsal.fast:
+                while not stop.is_set() and not await pacer.poll(_POLL_MS):
+                    pass
+            else:
+                due_s += setting.period_s
+                while not stop.is_set() and (wait_s := due_s - time.monotonic()) > 0:
+                    await asyncio.sleep(min(wait_s, _POLL_MS / 1000))
             await asyncio.sleep(0)  # commands that are on their way in
             if stop.is_set():
                 break
@@ -80,7 +83,8 @@ async def emulate(
                 network.report, time_s, setting.period_s, setting.bandwidth_hz, scene.site_ids, scene.origin
             )
             frames = {feed.name: feed.send(now) for feed in feeds}
-            if asked:
+            if rehearsal.fast:
+                await pacer.recv_multipart()
                 await pacer.send_json({"version": pace.VERSION, "time_s": time_s, "frames": frames})
     return experiment.finish()
 

@@ -9,7 +9,9 @@ from uactl_sim.world import World
 
 @pytest.mark.timeout(600)
 def test_three_processes_outlast_a_restart_of_each_and_come_within_3_points_of_one(tmp_path):
-    assert over_sockets(tmp_path, 0, 240, 900) >= in_process(0, 240, 900) - 3
+    remote, local = over_sockets(tmp_path, 0, 240, 900), in_process(0, 240, 900)
+    print(f"% of WCS: {remote:.1f} in three processes, {local:.1f} in one")
+    assert remote >= local - 3
 
 
 def test_vehicles_are_followed_through_a_busy_city_without_being_mixed_up():

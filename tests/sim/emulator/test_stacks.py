@@ -54,7 +54,7 @@ def test_each_stack_is_learned_from_and_obeys_and_the_run_plays_back(stack, gps,
         return bridge.count("confirmed") >= 12 and bridge.count("samples") >= 60 and bridge.count("probes")
 
     bridge = rehearse(stack, gps, has_worked, tmp_path / "run", fail_share=0, neighbours=1)
-    assert bridge.count("confirmed") > 0.7 * bridge.count("command")
+    assert bridge.count("confirmed") > 0.7 * bridge.count("command"), bridge.status["counts"]
     assert list(Playback(tmp_path / "run")) == bridge.outputs
 
 

@@ -14,6 +14,7 @@ import threading
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
+from statistics import fmean
 
 from tests.adapters.live import free_ports, process, wait_for
 from tests.service.servers import ServerProcess
@@ -91,11 +92,16 @@ def over_sockets(folder, seed, first_periods, scored_periods):
 
 
 def in_process(seed, first_periods, scored_periods):
-    scene = load_scene(None)
-    controller = Controller(config_for(scene, Setting(), "pooled"))
-    run_direct(World(scene, Setting(seed)), first_periods, controller)
-    results = run_direct(World(scene, Setting(seed + 1)), scored_periods, controller, start_s=first_periods)
-    return results.summary("testbed").percent_of_wcs
+    """The mean over three of the controller's own seeds, since one run's luck is worth about a point."""
+    scene, shares = load_scene(None), []
+    for own_seed in range(3):
+        controller = Controller(config_for(scene, Setting(own_seed), "pooled"))
+        run_direct(World(scene, Setting(seed)), first_periods, controller)
+        results = run_direct(
+            World(scene, Setting(seed + 1)), scored_periods, controller, start_s=first_periods
+        )
+        shares.append(results.summary("testbed").percent_of_wcs)
+    return fmean(shares)
 
 
 if __name__ == "__main__":
