@@ -1,7 +1,6 @@
 """The real server, killed again and again while vehicles are calling it."""
 
 import itertools
-import os
 import random
 import threading
 import time
@@ -10,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.service.servers import ServerProcess
 from tests.service.town import PATIENCE_S, at, eventually, write_town
 from uactl import InvalidInput, UactlError
 from uactl.client import Client, Reward
@@ -19,7 +17,6 @@ from uactl.durable import read_state
 KILLS = 50
 VEHICLES = 4
 MAX_SAMPLES = 1 << 19
-EAGER_COMPACTION = "import uactl.durable.store as store; store.COMPACT_AT_BYTES = 1"
 
 
 class Vehicle:
@@ -67,10 +64,11 @@ def kill_under_load(server, vehicles, answers, moment):
 
 @pytest.mark.timeout(900)
 def test_fifty_kills_lose_and_double_no_acknowledged_reward(tmp_path):
-    rng, folder, env = random.Random(50), tmp_path / "state", dict(os.environ)
+    from tests.durable.forked import ForkedServer  # slow to import
+
+    rng, folder = random.Random(50), tmp_path / "state"
     config = write_town(tmp_path / "town.toml", max_rate_bps=2**30, max_samples=MAX_SAMPLES)
     vehicles = [Vehicle(number) for number in range(VEHICLES)]
-    (tmp_path / "sitecustomize.py").write_text(EAGER_COMPACTION)
 
     def within_a_call():
         time.sleep(rng.uniform(0, 0.002))
@@ -79,29 +77,28 @@ def test_fifty_kills_lose_and_double_no_acknowledged_reward(tmp_path):
         eventually(lambda: any(folder.glob(".checkpoint.*")))
 
     def just_after_a_checkpoint():
-        old = (folder / "checkpoint").stat().st_ino
-        eventually(lambda: (folder / "checkpoint").stat().st_ino != old)
+        oldest = min(folder.glob("journal-*"))
+        eventually(lambda: not oldest.exists())
 
     moments = [while_a_checkpoint_is_written, just_after_a_checkpoint] * 2
-    moments = [within_a_call, *rng.sample(moments + [within_a_call] * (KILLS - 5), KILLS - 1)]
+    moments = rng.sample(moments + [within_a_call] * (KILLS - len(moments)), KILLS)
     options = "--config", config, "--state", folder, "--sync-s", 0.05, "--max-calls-per-s", 1e6
-    with ServerProcess(*options, env=env) as server:
-        for moment, following in itertools.zip_longest(moments, moments[1:], fillvalue=within_a_call):
+    for moment in moments:
+        with ForkedServer(options, tmp_path / "log", compact_at_once=moment is not within_a_call) as server:
             kill_under_load(server, vehicles, rng.randint(1, 200), moment)
+        stored = rates_in(folder)
+        acknowledged = {rate for vehicle in vehicles for rate in vehicle.acknowledged}
+        in_doubt = {reward.rate_bps for vehicle in vehicles for reward in vehicle.in_doubt}
+        assert acknowledged <= stored.keys() <= acknowledged | in_doubt
+        assert set(stored.values()) <= {1}
 
-            stored = rates_in(folder)
-            acknowledged = {rate for vehicle in vehicles for rate in vehicle.acknowledged}
-            in_doubt = {reward.rate_bps for vehicle in vehicles for reward in vehicle.in_doubt}
-            assert acknowledged <= stored.keys() <= acknowledged | in_doubt
-            assert set(stored.values()) <= {1}
-
-            env["PYTHONPATH"] = "" if following is within_a_call else str(tmp_path)
-            server.start()
-
-        with Client(server.address, timeout_s=PATIENCE_S) as client:
-            for vehicle in vehicles:
-                vehicle.step(client, last=True)
-            counters = client.status().counters
+    with (
+        ForkedServer(options, tmp_path / "log") as server,
+        Client(server.address, timeout_s=PATIENCE_S) as client,
+    ):
+        for vehicle in vehicles:
+            vehicle.step(client, last=True)
+        counters = client.status().counters
 
     acknowledged = Counter(rate for vehicle in vehicles for rate in vehicle.acknowledged)
     assert rates_in(folder) == acknowledged
