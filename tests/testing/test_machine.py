@@ -82,7 +82,7 @@ def test_the_examples_in_the_manual_pass(tmp_path, monkeypatch):
 
 
 def test_the_manual_lists_every_invariant():
-    assert re.findall(r"^\| `(\w+)` \|", MANUAL, re.MULTILINE) == list(INVARIANTS)
+    assert re.findall(r"^\| `(\w+_\w+)` \|", MANUAL, re.MULTILINE) == list(INVARIANTS)
 
 
 TestAsATestCase = machine_for(Controller).TestCase
