@@ -126,7 +126,11 @@ class Bridge:
         return self._note(vehicle, outcome, _OUTCOMES[outcome].format(cell) + (f", as UE {ue}" if ue else ""))
 
     def _decide(self) -> Iterator[Output]:
-        leaving = [self._forget(it) for it in list(self._vehicles.values()) if self._has_left(it)]
+        leaving = [it.name for it in self._vehicles.values() if it.advised and self._has_stopped(it)]
+        for vehicle in list(self._vehicles.values()):
+            vehicle.advised = None if vehicle.name in leaving else vehicle.advised
+            if self._has_left(vehicle):
+                self._forget(vehicle)
         turns = [self._end_period(it) for it in self._vehicles.values() if self._is_due(it)]
         if not turns and not leaving:
             return
@@ -192,13 +196,18 @@ class Bridge:
             yield Notice(self._now_s, "controller", advice.problem or "ok")
         self.problem = advice.problem
 
+    def _has_stopped(self, vehicle: Vehicle) -> bool:
+        """The controller hears of this long before we forget a vehicle, since it counts who crowds a cell."""
+        silent = not self._is_on_air(vehicle) and not self._is_recent(vehicle.window)
+        return self._has_left(vehicle) or (silent and not self._has_fix(vehicle))
+
     def _has_left(self, vehicle: Vehicle) -> bool:
         heard_s = max(vehicle.heard_s, vehicle.ue.heard_s) if vehicle.ue else vehicle.heard_s
         return self._now_s - heard_s > max(_FORGET_PERIODS * self._period_s, self._plan.rules.max_fix_age_s)
 
-    def _forget(self, vehicle: Vehicle) -> str:
+    def _forget(self, vehicle: Vehicle) -> None:
         self._handovers.forget(vehicle)
-        return self._vehicles.pop(vehicle.name).name
+        del self._vehicles[vehicle.name]
 
     def _is_recent(self, window: Window) -> bool:
         return self._now_s - window.opened_s <= _LONGEST_PERIODS * self._period_s

@@ -63,8 +63,9 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         with self._resources:
-            for thread in (self._commander, *self._readers):
-                thread.close()
+            self._commander.close()
+            for reader in self._readers:
+                reader.close()
 
     def __iter__(self) -> Iterator[list[Output]]:
         for inputs in self._paced(self._config.pace) if self._config.pace else self._in_real_time():

@@ -210,7 +210,8 @@ def test_a_flood_of_names_is_bounded_and_then_forgotten():
     bench.period(*(fix(f"ghost-{number}") for number in range(2 * MAX_VEHICLES)), ue("a", 1))
     assert (len(bench.bridge.status()["vehicles"]), bench.feed()["state"]) == (MAX_VEHICLES, "flooding")
     bench.period(ue("a", 1), times=25)
-    assert len(bench.controller.left) == MAX_VEHICLES - 1
+    bench.period(fix("van"))
+    assert list(bench.bridge.status()["vehicles"]) == ["car", "van"]
     assert len(bench.controller.reports) == 26
 
 
