@@ -103,10 +103,6 @@ def _open_controller(
         config = read_config(settings.config)
     elif is_new and start_from is None:
         config = _bundled_config()
-    if config is not None and settings.broker is not None:
-        from uactl.sharing import shareable
-
-        config = shareable(config)
 
     if state is None:
         return Controller(config) if config else Controller.load(str(start_from)), None

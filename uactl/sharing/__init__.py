@@ -2,6 +2,6 @@
 
 from uactl.sharing.broker import Broker
 from uactl.sharing.errors import SharingError
-from uactl.sharing.runner import Sharing, SharingStatus, shareable
+from uactl.sharing.runner import Sharing, SharingStatus
 
-__all__ = ["Broker", "Sharing", "SharingError", "SharingStatus", "shareable"]
+__all__ = ["Broker", "Sharing", "SharingError", "SharingStatus"]

@@ -4,11 +4,11 @@ import asyncio
 import logging
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from uactl.controller import Controller
-from uactl.core.config import Config, check_number
+from uactl.core.config import check_number
 from uactl.durable import DurableController
 from uactl.extras import require
 from uactl.sharing.broker import Broker, connect_options
@@ -20,11 +20,6 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 2.0
 _FAREWELL_S = 5.0
 
 log = logging.getLogger("uactl.sharing")
-
-
-def shareable(config: Config) -> Config:
-    """The config, with room to keep samples until they are sent if it has none."""
-    return config if config.max_samples else replace(config, max_samples=_DEFAULT_MAX_SAMPLES)
 
 
 @dataclass(frozen=True, slots=True)
