@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from uactl.core.config import Cell, check_id, check_number, check_whole
+from uactl.core.config import Cell, check_choice, check_id, check_number, check_whole
 from uactl.core.errors import InvalidInput
 
 _MAX_TIME_S = 1e12
@@ -94,7 +94,7 @@ class Trouble:
     count: int = 1
 
     def __post_init__(self) -> None:
-        check_choice("kind", self.kind, "down", "back", "malformed", "flooding")
+        check_choice("kind", self.kind, ("down", "back", "malformed", "flooding"))
         check_wholes(self, count=2**63)
         object.__setattr__(self, "detail", str(self.detail)[:_MAX_DETAIL])
 
@@ -165,8 +165,3 @@ def check_wholes(owner: object, **highest: int) -> None:
     for field, high in highest.items():
         if (value := getattr(owner, field)) is not None:
             check_whole(field, value, 0, high)
-
-
-def check_choice(field: str, value: object, *choices: str) -> None:
-    if value not in choices:
-        raise InvalidInput(field, f"must be one of {', '.join(choices)}, not {value!r:.60}")

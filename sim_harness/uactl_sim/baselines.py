@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uactl.core.config import check_number, check_whole
+from uactl.core.config import check_choice, check_number, check_whole
 from uactl_sim.arrays import Flags, Indices, Reals, Singles
 from uactl_sim.mobility import carry
 from uactl_sim.radio import NO_CELL, Radio, signal
 from uactl_sim.search import strongest
-from uactl_sim.setting import check_choice
 from uactl_sim.world import Period
 
 _NOBODY: Indices = np.empty(0, np.int64)

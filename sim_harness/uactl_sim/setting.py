@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uactl.core.config import check_number, check_whole
+from uactl.core.config import check_choice, check_number, check_whole
 from uactl.core.errors import InvalidInput
 
 CHANNELS = ("rays", "cdl")
@@ -61,11 +61,6 @@ class Setting:
     def stream(self, purpose: str) -> np.random.Generator:
         """The seed's random stream for one model, so that switching a model on leaves the others alone."""
         return np.random.default_rng([_STREAMS.index(purpose), self.seed])
-
-
-def check_choice(field: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InvalidInput(field, f"must be one of {', '.join(choices)}, not {value!r:.60}")
 
 
 def _check_array(field: str, shape: object, limit: int) -> tuple[int, int]:

@@ -56,7 +56,7 @@ _WHOLE_RANGES: dict[str, tuple[int, int]] = {
     "max_tickets": (1, 2**24),
     "max_samples": (0, 2**24),
 }
-_MAX_RANGE_SQUARES = 600  # bounds the wedge that one update walks
+_MAX_RANGE_SQUARES = 1000  # bounds the wedge that one update walks
 _SPARE_CELLS = 7
 
 T = TypeVar("T")
@@ -97,9 +97,9 @@ class Config:
 
     # The paper's policies.
     speed_bands: int = 3
-    max_range_m: float = 600.0
+    max_range_m: float = 1000.0
     ucb_alpha: float = 1.0
-    ts_alpha: float = 0.01
+    ts_alpha: float = 0.005
     infraction_probability: float = 0.1
     lowest_pseudo_reward: str = "running"
 
@@ -110,7 +110,7 @@ class Config:
     # Table sizes.
     max_cells: int | None = None
     max_contexts: int = 65_536
-    max_bounds: int = 8_000_000
+    max_bounds: int = 12_000_000
     max_vehicles: int = 4096
     max_tickets: int = 16_384
     max_samples: int = 0
@@ -125,8 +125,7 @@ class Config:
         if not isinstance(self.policy, str) or not (self.policy in BUILT_IN_POLICIES or ":" in self.policy):
             choices = ", ".join(BUILT_IN_POLICIES)
             raise InvalidInput("policy", f"must be one of {choices}, or module:Class, not {self.policy!r}")
-        if self.lowest_pseudo_reward not in ("running", "current"):
-            raise InvalidInput("lowest_pseudo_reward", "must be 'running' or 'current'")
+        check_choice("lowest_pseudo_reward", self.lowest_pseudo_reward, ("running", "current"))
         if self.max_range_m > _MAX_RANGE_SQUARES * self.grid_m:
             raise InvalidInput("max_range_m", f"must be at most {_MAX_RANGE_SQUARES} times grid_m")
         self._settle_cells()
@@ -193,6 +192,11 @@ def check_id(field: str, value: object) -> str:
         except UnicodeEncodeError:
             pass
     raise InvalidInput(field, f"must be text of 1 to {MAX_ID_BYTES} bytes without NUL, not {value!r:.60}")
+
+
+def check_choice(field: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InvalidInput(field, f"must be one of {', '.join(choices)}, not {value!r:.60}")
 
 
 def check_number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:

@@ -8,10 +8,10 @@ from itertools import islice
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
-from uactl.core.config import check_number
+from uactl.core.config import check_choice, check_number
 from uactl.core.errors import InvalidInput
 from uactl_adapters import saved, transports
-from uactl_adapters.model import Event, Measurement, Trouble, check_choice, check_names
+from uactl_adapters.model import Event, Measurement, Trouble, check_names
 from uactl_adapters.rewards import MCS_EFFICIENCY, reward_bps
 
 MAX_EVENTS_PER_FRAME = 2048
@@ -42,8 +42,8 @@ class Source(ABC):
         if not isinstance(self.address, str) or not self.address or "\0" in self.address:
             raise InvalidInput("address", f"must be text, not {self.address!r:.60}")
         check_names(self, "name", "cell", "vehicle")
-        check_choice("reward", self.reward, "auto", "rate", "snr", "mcs")
-        check_choice("mcs_table", self.mcs_table, *MCS_EFFICIENCY)
+        check_choice("reward", self.reward, ("auto", "rate", "snr", "mcs"))
+        check_choice("mcs_table", self.mcs_table, tuple(MCS_EFFICIENCY))
         check_number("bandwidth_hz", self.bandwidth_hz, 1, 1e12)
         if "://" in self.address or re.fullmatch(r"[\w.-]+:\d+", self.address):
             self.check_address()
@@ -104,7 +104,7 @@ class ZeroMqSource(Source):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("socket", self.socket, "sub", "pull")
+        check_choice("socket", self.socket, ("sub", "pull"))
         if not isinstance(self.topic, str):
             raise InvalidInput("topic", "must be text")
 

@@ -13,9 +13,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from uactl.core.config import check_number
+from uactl.core.config import check_choice, check_number
 from uactl.core.errors import InvalidInput
-from uactl_adapters.model import Measurement, check_choice
+from uactl_adapters.model import Measurement
 from uactl_adapters.sources.base import ZeroMqSource
 from uactl_adapters.sources.pmt import Pair, PmtReader
 
@@ -38,9 +38,9 @@ class GnuRadio(ZeroMqSource):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("sink", self.sink, "message", "float32", "float64", "tags")
-        check_choice("value", self.value, "snr_db", "snr_linear", "rate_bps", "items_per_s")
-        check_choice("role", self.role, "probe", "serving")
+        check_choice("sink", self.sink, ("message", "float32", "float64", "tags"))
+        check_choice("value", self.value, ("snr_db", "snr_linear", "rate_bps", "items_per_s"))
+        check_choice("role", self.role, ("probe", "serving"))
         check_number("bits_per_item", self.bits_per_item, 1e-9, 1e9)
 
     def split(self, path: Path) -> Iterator[bytes]:

@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from uactl.core.config import check_number, check_whole
+from uactl.core.config import check_choice, check_number, check_whole
 from uactl_adapters import saved, transports
-from uactl_adapters.model import Event, Measurement, Release, check_choice
+from uactl_adapters.model import Event, Measurement, Release
 from uactl_adapters.sources.base import Source, each
 from uactl_adapters.sources.json_fields import as_object, list_in, load_object, time_in
 
@@ -25,7 +25,7 @@ class Srsran(Source):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("link", self.link, "up", "down")
+        check_choice("link", self.link, ("up", "down"))
 
     def check_address(self) -> None:
         transports.host_and_port(self.address, "ws", "wss", "udp")

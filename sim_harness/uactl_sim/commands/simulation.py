@@ -1,11 +1,9 @@
 """From the options of `uactl simulate` to a world and its rules, and from the results to the output."""
 
-import json
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
 from itertools import islice
-from typing import Any
 
 from uactl import Config, Controller, InvalidInput, Verbs
 from uactl.atomic import write_atomically
@@ -22,6 +20,7 @@ from uactl_sim.results import Results
 from uactl_sim.scene import Scene, load_scene
 from uactl_sim.setting import MAX_PERIODS, Setting
 from uactl_sim.sumo import SumoTraffic
+from uactl_sim.toml import toml_table
 from uactl_sim.world import World
 
 
@@ -199,11 +198,6 @@ def _save_learner(options: Simulate, rules: Mapping[str, Rule]) -> None:
 
 
 def _toml(config: Config) -> str:
-    def lines(table: Mapping[str, Any]) -> str:
-        # JSON spells text and numbers as TOML does, except that it leaves DEL unescaped.
-        spelt = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
-        return "".join(spelt).replace("\x7f", r"\u007f")
-
     keys = config.to_dict()
-    cells = keys.pop("cells")
-    return "\n[[cells]]\n".join(map(lines, [{"version": 1, **keys}, *cells]))
+    cells = [toml_table("[[cells]]", cell) for cell in keys.pop("cells")]
+    return "\n".join([toml_table("", {"version": 1, **keys}), *cells]).lstrip()

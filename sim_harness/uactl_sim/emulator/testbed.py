@@ -1,7 +1,6 @@
 """The emulator's loop, and the config of a bridge that fits it."""
 
 import asyncio
-import json
 import math
 import threading
 import time
@@ -12,7 +11,7 @@ from typing import Any
 
 import zmq
 
-from uactl.core.config import check_number, check_whole
+from uactl.core.config import check_choice, check_number, check_whole
 from uactl_adapters.bridge import pace
 from uactl_sim.emulator import formats, stacks
 from uactl_sim.emulator.network import Network
@@ -20,7 +19,8 @@ from uactl_sim.emulator.outlets import Outlets
 from uactl_sim.experiment import Experiment
 from uactl_sim.learner import config_for
 from uactl_sim.results import Results
-from uactl_sim.setting import MAX_PERIODS, check_choice
+from uactl_sim.setting import MAX_PERIODS
+from uactl_sim.toml import toml_table
 from uactl_sim.world import World
 
 NAME = "testbed"
@@ -114,12 +114,4 @@ def _bridge_config(
         if rehearsal.stack == "oran":
             names |= {"e2_node": formats.du_node(site), "nr_cell_id": formats.FIRST_NR_CELL_ID + site}
         tables.append(("[[cells]]", {"id": cell.id, "x_m": cell.x_m, "y_m": cell.y_m, **names}))
-    return "\n".join(_toml(*table) for table in tables).lstrip()
-
-
-def _toml(heading: str, keys: Mapping[str, Any]) -> str:
-    """JSON and TOML write numbers and text alike, but for DEL, which TOML wants escaped."""
-    lines = [
-        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items() if value is not None
-    ]
-    return "\n".join([heading, *lines, ""]).replace("\x7f", "\\u007f")
+    return "\n".join(toml_table(*table) for table in tables).lstrip()
