@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench kernels all-extras
 
-demo: $(VENV)/has-base
+demo: kernels
 	$(BIN)/uactl simulate
 
 # A test that needs an extra or an outside program skips without it. `make all-extras` installs the extras.
@@ -23,15 +23,17 @@ bench: $(VENV)/has-bench
 
 all-extras: $(VENV)/has-all
 
-# Compile once, rather than in each test process and each server that the tests start.
-kernels: $(VENV)/has-test
-	$(BIN)/uactl simulate --periods 5 --policy pooled,sd-cc-ucb,ts,a3 --json > /dev/null
+# Compile on two cores, and once, rather than in each test process and each server that the tests start.
+kernels: $(VENV)/has-base
+	$(BIN)/python -c 'from uactl import *; Controller(Config([Cell("any")]))' & \
+	    $(BIN)/uactl simulate --periods 5 --policy a3,sd-cc-ucb,ts --json > /dev/null && wait $$!
 
 EXTRAS_base :=
 EXTRAS_test := [test]
 EXTRAS_lint := [lint,test,cluster,trace]
 EXTRAS_bench := [bench,cluster]
 EXTRAS_all := [bench,cluster,lint,sionna,test,trace]
+ALSO_test := base
 ALSO_all := base test lint bench
 
 $(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/python
