@@ -69,10 +69,14 @@ def shaded(period, scene):
     return replace(period, gain=period.gain * scale[None, :, None, None, :])
 
 
-def learner(scene, setting, conditions, tuning):
-    controller = Controller(config_for(scene, setting, "pooled"))
+def switch(controller, tuning):
     for name, value in tuning.items():
         controller._engine.ledger.settings[name] = value
+    return controller
+
+
+def learner(scene, setting, conditions, tuning):
+    controller = switch(Controller(config_for(scene, setting, "pooled")), tuning)
     return Learner(controller, scene.site_ids, probes=conditions.probes)
 
 

@@ -42,7 +42,7 @@ def test_every_number_is_checked(key):
         ({"handover_cost": 1}, "handover_cost"),
         ({"max_rate_bps": 0}, "max_rate_bps"),
         ({"speed_bands": 2.5}, "speed_bands"),
-        ({"grid_m": 1, "max_range_m": 601}, "max_range_m"),
+        ({"grid_m": 1, "max_range_m": 1001}, "max_range_m"),
     ],
 )
 def test_a_bad_config_names_its_key(keys, field):
