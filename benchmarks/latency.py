@@ -9,12 +9,12 @@ from benchmarks import peers
 from benchmarks.verdicts import Verdict, conclude, options
 from uactl import Config
 from uactl.bench.tables import latency_table
-from uactl.bench.timing import BatchCalls, Latency, OneByOne, SingleCalls, race
+from uactl.bench.timing import BatchCalls, EmptyLoop, Latency, OneByOne, SingleCalls, race
 from uactl.bench.traffic import PAPER_VEHICLES, paper_cells
 
 BATCH = 1000
 BATCH_TARGETS = {"pooled": 1 / 30, "sd-cc-ucb": 1 / 10}
-RIVAL, FLOOR = "Vowpal Wabbit", "empty loop"
+RIVAL = "Vowpal Wabbit"
 OTHER_PEERS = {
     "Vowpal Wabbit, from text": peers.VowpalWabbitText,
     "Vowpal Wabbit, private bindings": peers.VowpalWabbitBindings,
@@ -27,12 +27,18 @@ def batched(policy):
     return f"{policy}, batches of {BATCH:,}"
 
 
+def floor(policy):
+    return f"empty loop, as long as {policy}"
+
+
 def judge(policy, found):
     ours, rival = found[policy], found[RIVAL]
     yield Verdict(f"{policy}: p50 over {RIVAL}'s", ours.p50_us / rival.p50_us, 0.5)
     yield Verdict(f"{policy}: p99 over {RIVAL}'s", ours.p99_us / rival.p99_us, 0.5)
-    tail_us = ours.p99_9_us - found[FLOOR].p99_9_us
-    yield Verdict(f"{policy}: p99.9 less the {FLOOR}'s, over p50", tail_us / ours.p50_us, 5)
+    noise_us = found[floor(policy)].p99_9_us - found[floor(policy)].p50_us
+    yield Verdict(
+        f"{policy}: p99.9 less the noise floor, over p50", (ours.p99_9_us - noise_us) / ours.p50_us, 5
+    )
     if policy in BATCH_TARGETS:
         share = found[batched(policy)].p50_us / rival.p50_us
         yield Verdict(f"{batched(policy)}: p50 over {RIVAL}'s", share, BATCH_TARGETS[policy])
@@ -45,11 +51,14 @@ def main() -> int:
     args = parser.parse_args()
 
     configs = {policy: Config(paper_cells(), policy=policy) for policy in args.policy}
-    others = {RIVAL: peers.VowpalWabbit, **({} if args.quick else OTHER_PEERS), FLOOR: OneByOne}
+    others = {RIVAL: peers.VowpalWabbit, **({} if args.quick else OTHER_PEERS), "timing alone": OneByOne}
     contenders = {
         **{policy: SingleCalls(config, PAPER_VEHICLES) for policy, config in configs.items()},
         **{batched(policy): BatchCalls(config, BATCH, BATCH) for policy, config in configs.items()},
         **{name: kind(Config(paper_cells()), PAPER_VEHICLES) for name, kind in others.items()},
+        **{
+            floor(policy): EmptyLoop(config, PAPER_VEHICLES, args.clock) for policy, config in configs.items()
+        },
     }
     times_us = race(contenders, args.calls, args.clock)
     found = {name: Latency.of(times) for name, times in times_us.items()}
@@ -57,7 +66,14 @@ def main() -> int:
     if args.plot:
         from benchmarks.plot import draw
 
-        draw({name: times_us[name] for name in (*configs, *others)}, args.plot)
+        draw(
+            {
+                name: times_us[name]
+                for name in (*configs, *others, floor(args.policy[0]))
+                if name != "timing alone"
+            },
+            args.plot,
+        )
     return conclude([verdict for policy in configs for verdict in judge(policy, found)])
 
 

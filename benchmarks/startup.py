@@ -29,7 +29,8 @@ HELP = "import sys; from uactl.cli import main; sys.argv[1:] = ['--help']; main(
 
 
 def python(*arguments):
-    return subprocess.run([sys.executable, "-c", *arguments], check=True, stdout=subprocess.PIPE).stdout
+    command, warming = [sys.executable, "-c", *arguments], os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, env=warming).stdout
 
 
 def help_s(wall_clock):

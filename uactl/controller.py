@@ -29,6 +29,9 @@ from uactl.core.messages import (
 from uactl.core.single import Single
 from uactl.python_engine import PythonEngine
 
+_REHEARSALS = 16
+_rehearsed: set[str] = set()
+
 
 class Controller:
     """Tells each vehicle which cell to use, and learns from the rates that come back.
@@ -50,6 +53,7 @@ class Controller:
             raise InvalidInput("config", f"must be a Config, not {type(config).__name__}")
         self._lock = Lock()
         self._adopt(_new_engine(config))
+        _rehearse(config.policy)
 
     def _adopt(self, engine: Engine) -> None:
         self._engine, self._single = engine, Single(engine)
@@ -251,6 +255,7 @@ class Controller:
         controller = cls.__new__(cls)
         controller._lock = Lock()
         controller._adopt(snapshot.restore(data, _new_engine))
+        _rehearse(controller.config.policy)
         return controller
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -267,3 +272,19 @@ class Controller:
 
 def _new_engine(config: Config) -> Engine:
     return Engine(config) if config.policy in BUILT_IN_POLICIES else PythonEngine(config)
+
+
+def _rehearse(policy: str) -> None:
+    """Run the verbs on a small stand-in, once in a process, so that no real call is the first to load their
+    machine code, or to wait while Python specialises theirs."""
+    if policy in _rehearsed or policy not in BUILT_IN_POLICIES:
+        return
+    _rehearsed.add(policy)
+    caps = dict.fromkeys(("max_contexts", "max_bounds", "max_vehicles", "max_tickets"), 64)
+    stand_in = Controller(
+        Config.from_dict({"cells": [{"id": "a", "x_m": 0, "y_m": 0}], "policy": policy, **caps})
+    )
+    for period in range(_REHEARSALS):
+        ticket = stand_in.estimate("car", Context(float(period), 900.0, 9.0 * period, 9.0, 0.0)).ticket
+        stand_in.update(ticket, "a", 1e8)
+        stand_in.report(ticket, stand_in.associate(ticket).cell, 1e8)

@@ -8,13 +8,12 @@ from random import Random
 from typing import Any
 
 from uactl.core.config import Config, check_number
-from uactl.core.engine import NO_SHEETS, Engine
+from uactl.core.engine import Engine
 from uactl.core.errors import InvalidInput
 from uactl.core.ledger import is_allowed, is_usable, ticket_row
 from uactl.core.messages import Context, Outcome
 from uactl.core.refusals import context_of
 from uactl.core.steps.associate import can_decide, previous_cell
-from uactl.core.steps.estimate import Sheets, write_out
 from uactl.core.tables import NONE, Array, Record
 from uactl.policy import Policy
 
@@ -42,23 +41,22 @@ class PythonEngine(Engine):
     def restore_python_state(self, state: Any) -> None:
         self._policy.state = state
 
-    def _estimate(self, questions: Array, ids: bytes, eligible: Array, sheets: Sheets) -> int:
+    def _estimate(self, copies: Array, questions: Array, ids: bytes, eligible: Array) -> int:
         refused: int = self.check_questions(questions, ids, eligible)
         if refused != NONE:
             return refused
         # The policy answers first, so that nothing has changed if it fails.
         issued = int(self.ledger.tally[0].estimates)
         answers = [self._ask(questions[row], eligible[row], issued + row) for row in range(len(questions))]
-        self._plain_estimate(questions, ids, eligible, NO_SHEETS)
-        for row, (question, (rates, probe)) in enumerate(zip(questions, answers, strict=True)):
+        self._plain_estimate(copies, questions, ids, eligible)
+        for question, copy, (rates, probe) in zip(questions, copies, answers, strict=True):
             at = ticket_row(self.ledger, question.ticket)
             ticket = self.ledger.tickets[at]
             if question.ticket > issued:
                 issued, ticket.probe, ticket.heading_deg = question.ticket, probe, question.heading_deg
-                self.ledger.offers["rate"][at, : ticket.offers] = rates
-            question.probe = ticket.probe
-            if len(sheets.competitive):
-                write_out(self.ledger, at, sheets, row)
+                offers = self.ledger.offers[at, : ticket.blocks]
+                offers["rate"][offers["cell"] >= 0] = rates
+            question.probe, copy[:] = ticket.probe, self.ledger.offers[at]
         return NONE
 
     def _ask(self, question: Record, eligible: Array, number: int) -> tuple[list[float], int]:
@@ -132,11 +130,10 @@ class PythonEngine(Engine):
         ]
 
     def _usable_offers(self, at: int) -> dict[str, float]:
-        return {
-            self.names[offer.cell]: float(offer.rate) * self.config.max_rate_bps
-            for offer in self.ledger.offers[at, : self.ledger.tickets[at].offers]
-            if is_usable(self.ledger, offer.cell)
-        }
+        offers = self.ledger.offers[at, : self.ledger.tickets[at].blocks]
+        usable = is_usable(self.ledger, offers["cell"])
+        pairs = zip(offers["cell"][usable].tolist(), offers["rate"][usable].tolist(), strict=True)
+        return {self.names[cell]: rate * self.config.max_rate_bps for cell, rate in pairs}
 
     def _among(self, cells: Mapping[str, float], method: str, answer: str) -> int:
         if answer not in cells:

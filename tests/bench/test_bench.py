@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from tests.core.rigs import config, counters
 from tests.needs import extra
 from uactl import Cell, Config, InvalidInput
-from uactl.bench.timing import BatchCalls, Latency, SingleCalls, race
+from uactl.bench.timing import BatchCalls, EmptyLoop, Latency, SingleCalls, race
 from uactl.bench.traffic import Town, paper_cells
 from uactl.cli import build_app
 
@@ -43,6 +43,11 @@ def test_a_race_times_every_period_once_and_in_the_clock_s_unit():
         seen = counters(contender.controller)
         assert [seen[verb] for verb in ("estimates", "updates", "associations", "reports")] == [2500] * 4
         assert not seen.keys() & {"late", "duplicate", "expired"}
+
+
+def test_the_empty_loop_is_made_as_long_as_the_verbs():
+    turns = ([0, 6] * 500 + [0, 4] * 500) * 10  # by this clock, 1,000 rounds take 4 and the verbs 6
+    assert EmptyLoop(config(), 10, iter(turns).__next__).rounds == 1500
 
 
 def test_percentiles():

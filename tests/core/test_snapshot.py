@@ -9,7 +9,7 @@ import zlib
 import pytest
 
 from tests.core.rigs import both_maps, build, drive, every_policy, here
-from uactl import Cell, Controller, Outcome, StateError
+from uactl import Cell, Controller, Outcome, StateError, UnknownCell
 
 MAGIC = b"uactl state\n"
 
@@ -82,10 +82,22 @@ def test_damage_anywhere_is_noticed(policy):
                 Controller.restore(damaged)
 
 
+@every_policy
+def test_a_cell_in_the_place_of_a_configured_one_is_restored_as_itself(policy):
+    controller = build(policy)
+    controller.remove_cell("north")
+    controller.add_cell(Cell("west", -400, 90))
+    restored = Controller.restore(controller.snapshot())
+    assert drive(restored) == drive(controller)
+    assert restored.update_batch([119], ["west"], 5) == controller.update_batch([119], ["west"], 5)
+    with pytest.raises(UnknownCell):
+        restored.update_batch([119], ["north"], 5)
+
+
 def test_a_newer_format_is_named():
     data = build().snapshot()
-    newer = resealed(MAGIC + struct.pack("<I", 2) + data[len(MAGIC) + 4 :])
-    with pytest.raises(StateError, match="format 2, and this release reads format 1"):
+    newer = resealed(MAGIC + struct.pack("<I", 3) + data[len(MAGIC) + 4 :])
+    with pytest.raises(StateError, match="format 3, and this release reads formats 1 to 2"):
         Controller.restore(newer)
 
 

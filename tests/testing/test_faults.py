@@ -27,15 +27,15 @@ class Fault(NamedTuple):
 FAULTS = {
     "eligible cells are ignored": Fault(
         "ledger.py",
-        "(len(eligible) == 0 or eligible[cell])",
-        "True",
+        "usable & gather(eligible, cells) if len(eligible) else usable",
+        "usable",
         "cucb",
         "choice_is_eligible_and_competitive",
     ),
     "the leader can be ruled out": Fault(
         "paper/cc_ucb.py",
-        "offer.cell == leader.cell or ceiling >= np.float32(leader.score)",
-        "ceiling > np.float32(leader.score)",
+        "((cells == leader.cell) | (ceiling >= single(leader.score)))",
+        "(ceiling > single(leader.score))",
         "cc-ucb",
         "competitive_set_holds_the_leader",
     ),
@@ -57,8 +57,8 @@ FAULTS = {
     ),
     "the wedge takes whole tiles": Fault(
         "paper/club.py",
-        "inside = _squares_inside(spans, top, tile_x * TILE)",
-        "inside = 0xFFFF",
+        "(west <= x) & (x <= east) & ",
+        "",
         "cc-ucb",
         "only_the_wedge_changes",
     ),
@@ -95,7 +95,7 @@ FAULTS = {
     ),
     "a snapshot leaves out what vehicles learned": Fault(
         "engine.py",
-        '"links": ledger.links[: ledger.vehicles.used[0]],',
+        '"weights": ledger.weights[: ledger.vehicles.used[0]],',
         "",
         "ts",
         "save_and_load_changes_nothing",

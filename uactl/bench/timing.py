@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, repeat
 from time import perf_counter_ns
 from typing import Self
 
@@ -16,7 +16,8 @@ from uactl.core.messages import Context
 
 Clock = Callable[[], int]  # in nanoseconds
 
-_TURN = 2000  # vehicle-periods in one contender's turn
+_TURN = 5000  # vehicle-periods in one contender's turn: five batches, so that most find the caches their own
+_TRIAL_ROUNDS = 1000
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Contender(ABC):
 
 
 class OneByOne(Contender):
-    """Times `play` for each vehicle. This one plays nothing, which gives the machine's noise floor."""
+    """Times `play` for each vehicle. This one plays nothing, which gives the cost of timing itself."""
 
     def play(
         self, vehicle: str, time_s: float, x: float, y: float, speed: float, heading: float, rates: Floats
@@ -102,6 +103,23 @@ class SingleCalls(OneByOne):
         self.controller.leave(vehicle)
 
 
+class EmptyLoop(OneByOne):
+    """The machine's noise floor: a loop that does nothing for as long as a config's four verbs take.
+
+    The length matters. Interrupts come by the clock, so a period meets as many more of them as it is longer.
+    """
+
+    def __init__(self, config: Config, vehicles: int, clock: Clock = perf_counter_ns) -> None:
+        super().__init__(config, vehicles)
+        self.rounds = _TRIAL_ROUNDS
+        trial = race({"verbs": SingleCalls(config, vehicles), "loop": self}, _TURN, clock, _TURN // 10)
+        self.rounds = round(self.rounds * np.median(trial["verbs"]) / np.median(trial["loop"]))
+
+    def play(self, *_: object) -> None:
+        for _round in repeat(None, self.rounds):
+            pass
+
+
 class BatchCalls(Contender):
     """The four batch verbs. Looking up the rates between them is the network's time, and is left out."""
 
@@ -141,12 +159,15 @@ class BatchCalls(Contender):
 
 
 def race(
-    contenders: Mapping[str, Contender], vehicle_periods: int, clock: Clock = perf_counter_ns
+    contenders: Mapping[str, Contender],
+    vehicle_periods: int,
+    clock: Clock = perf_counter_ns,
+    turn: int = _TURN,
 ) -> dict[str, Floats]:
     """Each contender's times in microseconds, from its first call on. The garbage collector stays on."""
     turns: dict[str, list[Floats]] = {name: [] for name in contenders}
-    for done in range(0, vehicle_periods, _TURN):
+    for done in range(0, vehicle_periods, turn):
         for name, contender in contenders.items():
-            times = contender.run(min(_TURN, vehicle_periods - done), clock)
+            times = contender.run(min(turn, vehicle_periods - done), clock)
             turns[name].append(np.fromiter(times, np.float64))
     return {name: np.concatenate(times) / 1000 for name, times in turns.items()}

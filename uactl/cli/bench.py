@@ -31,7 +31,7 @@ def bench(
 ) -> None:
     """Measure a decision's latency on this machine, with your config."""
     from uactl.bench.tables import latency_table, machine
-    from uactl.bench.timing import BatchCalls, Latency, OneByOne, SingleCalls, race
+    from uactl.bench.timing import BatchCalls, EmptyLoop, Latency, SingleCalls, race
     from uactl.bench.traffic import paper_cells
 
     base = read_config(config) if config else Config(paper_cells())
@@ -45,7 +45,8 @@ def bench(
 
     singles = {name: SingleCalls(each, vehicles) for name, each in configs.items()}
     memory = {name: single.controller.status().memory_bytes for name, single in singles.items()}
-    single_times = race({**singles, "empty loop": OneByOne(base, vehicles)}, calls)
+    floor = EmptyLoop(next(iter(configs.values())), vehicles)
+    single_times = race({**singles, "empty loop": floor}, calls)
     batch_times = race({name: BatchCalls(each, rows, rows) for name, each in configs.items()}, calls)
     single = {name: Latency.of(times) for name, times in single_times.items()}
     batched = {name: Latency.of(times) for name, times in batch_times.items()}

@@ -1,7 +1,7 @@
 """The verbs for many vehicles: copy columns into an array of requests, and run the step on that."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,9 +15,10 @@ from uactl.core.messages import Associations, Estimates, Samples
 from uactl.core.refusals import check_context, check_each, context_of, count_rows, fill, in_row
 from uactl.core.single import refuse_associate, refuse_estimate, refuse_reward
 from uactl.core.steps.associate import DECISION
-from uactl.core.steps.estimate import QUESTION, Sheets
+from uactl.core.steps.estimate import QUESTION
 from uactl.core.steps.reward import REWARD
 from uactl.core.tables import NONE, Array
+from uactl.core.unpacking import as_sheets
 
 Eligible = Sequence[Iterable[str] | None] | None
 
@@ -36,62 +37,38 @@ class Contexts(NamedTuple):
     lon: Any = None
 
 
-def check_estimates(
-    engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible
-) -> tuple[Array, bytes, Array]:
-    """Raise what `estimate_batch` would, or return its step's arguments."""
-    rows = count_rows("vehicles", vehicles, engine.config.max_tickets)
-    questions, masks = _questions(engine, rows, contexts), _masks(engine, rows, eligible)
-    check_ids = partial(check_each, partial(check_id, "vehicle"), vehicles)
-    try:
-        ids = "\0".join(vehicles).encode()
-    except (TypeError, UnicodeError):
-        check_ids()
-        raise
-    refused = engine.check_questions(questions, ids, masks)
-    if refused != NONE:
-        check_ids()
-        with in_row(refused):
-            raise refuse_estimate(vehicles[refused], context_of(questions[refused]), 0)
-    return questions, ids, masks
+def check_estimates(engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible) -> None:
+    _ask(engine, engine.check_questions, vehicles, contexts, eligible, 0)
 
 
-def check_rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any) -> Array:
-    """Raise what `reward_batch` would, or return its step's requests."""
-    rewards = np.empty(count_rows("cells", cells, engine.config.max_tickets), REWARD)
-    fill(rewards["ticket"], "ticket", tickets, "iu")
-    fill(rewards["rate_bps"], "rate_bps", rate_bps)
-    rewards["cell"], rewards["handover"] = engine.indices_of(cells), NONE
-    refused = engine.check_rewards(rewards)
-    if refused != NONE:
-        with in_row(refused):
-            raise refuse_reward(
-                engine, rewards[refused].ticket, cells[refused], float(rewards[refused].rate_bps)
-            )
-    return rewards
+def check_rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any) -> None:
+    rewards = _rewards(engine, tickets, cells, rate_bps)
+    _raise_if_refused(engine, rewards, engine.check_rewards(rewards))
 
 
 def estimate_batch(
     engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible, request_id: int
 ) -> Estimates:
-    questions, ids, masks = check_estimates(engine, vehicles, contexts, eligible)
-    questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
-    shape = (len(questions), len(engine.columns))
-    sheets = Sheets(np.full((3, *shape), math.nan), np.zeros(shape, np.bool_))
-    engine.estimate(questions, ids, masks, sheets)
-    probe_cells = engine.name_array[questions["probe"]].tolist()
-    return Estimates(
-        engine.columns, questions["ticket"].copy(), probe_cells, sheets.competitive, *sheets.rates_bps
+    offers = engine.room_for_offers(count_rows("vehicles", vehicles, engine.config.max_tickets))
+    questions = _ask(engine, partial(engine.estimate, offers), vehicles, contexts, eligible, request_id)
+    tickets, scale = questions["ticket"].copy(), engine.config.max_rate_bps
+    estimates = object.__new__(Estimates)
+    estimates.__dict__.update(
+        cells=engine.columns,
+        tickets=tickets,
+        probe_cells=engine.name_array.take(questions["probe"]).tolist(),
+        _packed=(as_sheets, offers, questions["blocks"], list(engine.indices.values()), scale),
     )
+    return estimates
 
 
 def reward_batch(
     engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any, pilot: bool, handover: Any
 ) -> Array:
-    rewards = check_rewards(engine, tickets, cells, rate_bps)
+    rewards = _rewards(engine, tickets, cells, rate_bps)
     if handover is not None:
         fill(rewards["handover"], "handover", handover, "b")
-    engine.reward(rewards, pilot)
+    _raise_if_refused(engine, rewards, engine.reward(rewards, pilot))
     return rewards["outcome"].astype(np.int8)
 
 
@@ -102,7 +79,7 @@ def associate_batch(engine: Engine, tickets: Any) -> Associations:
     if refused != NONE:
         with in_row(refused):
             raise refuse_associate(engine, decisions[refused].ticket)
-    cells = engine.name_array[decisions["cell"]].tolist()
+    cells = engine.name_array.take(decisions["cell"]).tolist()
     return Associations(decisions["ticket"].copy(), cells, decisions["handover"].copy())
 
 
@@ -113,7 +90,9 @@ def learn(engine: Engine, samples: Samples) -> None:
     for name in _SAMPLE_NUMBERS:
         fill(rows[name], name, getattr(samples, name))
     fill(rows["pilot"], "pilot", True if samples.pilot is None else samples.pilot, "b")
-    rows["cell"] = engine.indices_of(samples.cells)
+    indices = np.empty(len(rows), np.int64)
+    engine.find_cells(samples.cells, indices)
+    rows["cell"] = indices
     refused = engine.learn(rows)
     if refused != NONE:
         with in_row(refused):
@@ -128,6 +107,47 @@ def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]
     rows = ring[np.arange(first, first + count) % max(len(ring), 1)]
     cells = [engine.names[cell] if cell >= 0 else "" for cell in rows["cell"].tolist()]
     return first, Samples(cells, **{name: rows[name].copy() for name in (*_SAMPLE_NUMBERS, "pilot")})
+
+
+def _ask(
+    engine: Engine,
+    step: Callable[[Array, bytes, Array], int],
+    vehicles: Sequence[str],
+    contexts: Contexts,
+    eligible: Eligible,
+    request_id: int,
+) -> Array:
+    rows = count_rows("vehicles", vehicles, engine.config.max_tickets)
+    questions, masks = _questions(engine, rows, contexts), _masks(engine, rows, eligible)
+    if request_id or type(request_id) is not int:
+        questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
+    try:
+        ids = "\0".join(vehicles).encode()
+    except (TypeError, UnicodeError):
+        check_each(partial(check_id, "vehicle"), vehicles)
+        raise
+    refused = step(questions, ids, masks)
+    if refused != NONE:
+        check_each(partial(check_id, "vehicle"), vehicles)
+        with in_row(refused):
+            raise refuse_estimate(vehicles[refused], context_of(questions[refused]), 0)
+    return questions
+
+
+def _rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any) -> Array:
+    rewards = np.empty(count_rows("cells", cells, engine.config.max_tickets), REWARD)
+    fill(rewards["ticket"], "ticket", tickets, "iu")
+    fill(rewards["rate_bps"], "rate_bps", rate_bps)
+    engine.find_cells(cells, rewards["cell"])
+    rewards["handover"] = NONE
+    return rewards
+
+
+def _raise_if_refused(engine: Engine, rewards: Array, refused: int) -> None:
+    if refused != NONE:
+        reward = rewards[refused]
+        with in_row(refused):
+            raise refuse_reward(engine, reward.ticket, engine.names[reward.cell], float(reward.rate_bps))
 
 
 def _questions(engine: Engine, rows: int, contexts: Contexts) -> Array:

@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from uactl.core import vectors  # noqa: F401 (teaches Numba the lanes)
 from uactl.core.config import MAP_KEYS, Cell, Config, check_number
 from uactl.core.errors import InvalidInput, UnknownCell
 from uactl.core.geo import Origin
 from uactl.core.jit import compiled
-from uactl.core.ledger import OFFER, SAMPLE, TICKET, forget_cell, new_ledger
+from uactl.core.ledger import OFFERS, SAMPLE, TICKET, forget_cell, new_ledger
 from uactl.core.model import BELIEF, Blank, Model
 from uactl.core.paper import cc_ucb  # noqa: F401 (registers the paper's algorithms)
 from uactl.core.paper.contexts import new_cc_ucb
-from uactl.core.pooled import offers  # noqa: F401 (registers `pooled`)
-from uactl.core.pooled.tables import OFFERS, new_pooled
+from uactl.core.pins import pinned
+from uactl.core.pooled import offers, teaching  # noqa: F401 (register `pooled`)
+from uactl.core.pooled.tables import MOST_OFFERS, new_pooled
 from uactl.core.refusals import check_each
 from uactl.core.steps.associate import DECISION, associate
-from uactl.core.steps.estimate import QUESTION, Sheets, check_questions, estimate
+from uactl.core.steps.estimate import QUESTION, check_questions, estimate
 from uactl.core.steps.reward import REWARD, check_rewards, learn, reward
-from uactl.core.steps.small import cells_changed, explain, key_of, leave
-from uactl.core.tables import Array, Table, fill_slots
+from uactl.core.steps.small import cells_changed, explain, find_each, key_of, leave
+from uactl.core.tables import KEYED, NONE, Array, Table, fill_slots, new_table
 
-NO_SHEETS = Sheets(np.empty((3, 0, 0)), np.empty((0, 0), np.bool_))
 NO_MASK = np.empty((1, 0), np.bool_)
 
 _MAPS = {"pooled": new_pooled, "sd-cc-ucb": new_cc_ucb, "cc-ucb": new_cc_ucb, "cucb": new_cc_ucb}
@@ -34,16 +35,16 @@ class Engine:
     """Everything is allocated and compiled here, and nothing afterwards. Not for use by two threads."""
 
     def __init__(self, config: Config, *, with_map: bool = True) -> None:
-        self.config = config
+        self.config, self.scale = config, config.max_rate_bps
         self.origin = None
         if config.origin_lat is not None and config.origin_lon is not None:
             self.origin = Origin(config.origin_lat, config.origin_lon)
         has_map = with_map and config.policy in _MAPS
         self.model: Model = _MAPS[config.policy](config) if has_map else Blank()
-        considers_all = not has_map or config.policy != "pooled"
-        self.ledger = new_ledger(
-            config, config.cell_capacity if considers_all else min(config.cell_capacity, OFFERS)
-        )
+        pools = has_map and config.policy == "pooled"
+        offered = min(config.cell_capacity, MOST_OFFERS) if pools else config.cell_capacity
+        self.ledger = new_ledger(config, offered, with_crowds=pools)
+        self._directory = new_table(8 * config.cell_capacity, KEYED)  # so roomy that few keys collide
         self._compile()
         self.set_cells([*config.cells, *[None] * (config.cell_capacity - len(config.cells))])
 
@@ -54,17 +55,19 @@ class Engine:
         def rows(dtype: np.dtype[Any]) -> Array:
             return np.empty(0, dtype)
 
-        ledger, both = (self.ledger,), (self.ledger, self.model)
-        self.estimate = bound(estimate, both, rows(QUESTION), b"", NO_MASK, NO_SHEETS)
+        both = (pinned(self.ledger), pinned(self.model))
+        ledger = both[:1]
+        self.estimate = bound(estimate, both, self.room_for_offers(0), rows(QUESTION), b"", NO_MASK)
         self.reward = bound(reward, both, rows(REWARD), True)
         self.learn = bound(learn, both, rows(SAMPLE))
-        self.explain = bound(explain, both, rows(TICKET), rows(OFFER), rows(BELIEF))
+        self.explain = bound(explain, both, rows(TICKET), rows(OFFERS), rows(BELIEF))
         self.check_questions = bound(check_questions, ledger, rows(QUESTION), b"", NO_MASK)
         self.check_rewards = bound(check_rewards, ledger, rows(REWARD))
         self.associate = bound(associate, ledger, rows(DECISION))
         self._refresh = bound(cells_changed, both)
         self.leave = bound(leave, ledger, b"")
         self.key_of = bound(key_of, (), b"")
+        self._find_cells = bound(find_each, (pinned(self._directory),), b"", np.empty(4, "i8")[::2])
         self._fill_slots = bound(fill_slots, (), rows(np.dtype("i8")), rows(np.dtype("i4")))
 
     def set_cells(self, cells: Sequence[Cell | None]) -> None:
@@ -80,7 +83,7 @@ class Engine:
             if not row.exists:
                 row.key, row.exists, row.in_service = self.key_of(name.encode()), True, True
                 row.x_m, row.y_m = self._position(cells[index])
-        self._cells_changed()
+        self.note_cells()
 
     def add_cell(self, cell: Cell) -> None:
         if not isinstance(cell, Cell):
@@ -106,7 +109,7 @@ class Engine:
             raise InvalidInput("in_service", f"must be True or False, not {in_service!r:.60}")
         self.ledger.cells[self.index_of(name)].in_service = in_service
         self.ledger.vehicles.rows["last_request"] = 0  # an estimate that may name the cell is not repeated
-        self._cells_changed()
+        self.note_cells()
 
     def adopt_map(self, other: "Engine") -> None:
         """Take over the map of an engine that nobody else will use again."""
@@ -122,21 +125,27 @@ class Engine:
         other.reindex()
         self.restore_python_state(other.python_state())
         self.ledger.cells["samples"] = other.ledger.cells["samples"][source]
+        self.ledger.tickets["rows"] = 0
         self.model = other.model
         self._compile()
         self._refresh()
+
+    def room_for_offers(self, tickets: int) -> Array:
+        return np.empty((tickets, self.ledger.offers.shape[1]), OFFERS)
 
     def index_of(self, name: object, field: str = "cell") -> int:
         if not isinstance(name, str) or name not in self.indices:
             raise UnknownCell(field, f"there is no cell {name!r:.160}")
         return self.indices[name]
 
-    def indices_of(self, names: Sequence[str]) -> Array:
+    def find_cells(self, names: Sequence[str], indices: Array) -> None:
+        """Fill a column of 64-bit numbers with the cells' indices."""
         try:
-            return np.fromiter(map(self.indices.__getitem__, names), np.int64, len(names))
-        except (KeyError, TypeError):
+            found = self._find_cells("\0".join(names).encode(), indices)  # twice as quick as a dictionary
+        except (TypeError, UnicodeError):
+            found = False
+        if not found:
             check_each(self.index_of, names)
-            raise
 
     def mask_of(self, eligible: Iterable[str] | None) -> Array:
         """Which cells a call allows. At least one of them must be in service."""
@@ -171,8 +180,11 @@ class Engine:
             "tally": ledger.tally,
             "cells": ledger.cells,
             "vehicles": ledger.vehicles,
-            "links": ledger.links[: ledger.vehicles.used[0]],
+            "shortfalls": ledger.shortfalls[: ledger.vehicles.used[0]],
+            "weights": ledger.weights[: ledger.vehicles.used[0]],
+            "voices": ledger.voices[: ledger.vehicles.used[0]],
             "crowds": ledger.crowds,
+            "beams": ledger.beams,
             "tickets": ledger.tickets[: tally.estimates],
             "offers": ledger.offers[: tally.estimates],
             "probed": ledger.probed[: tally.estimates],
@@ -183,8 +195,7 @@ class Engine:
     def reindex(self) -> None:
         for part in self.stored().values():
             if isinstance(part, Table):
-                part.slots[:] = 0
-                self._fill_slots(part.rows["key"][: part.used[0]].copy(), part.slots)
+                self._index(part)
 
     def python_state(self) -> Any:
         """What a policy written in Python keeps outside the arrays."""
@@ -193,6 +204,10 @@ class Engine:
     def restore_python_state(self, state: Any) -> None:
         pass
 
+    def _index(self, table: Table) -> None:
+        table.slots[:] = 0
+        self._fill_slots(table.rows["key"][: table.used[0]].copy(), table.slots)
+
     def _position(self, cell: Cell | None) -> tuple[float, float]:
         if cell and cell.lat is not None:
             return self.metres(None, None, cell.lat, cell.lon)
@@ -200,8 +215,12 @@ class Engine:
             return cell.x_m, cell.y_m
         return math.nan, math.nan
 
-    def _cells_changed(self) -> None:
+    def note_cells(self) -> None:
+        """Work out again all that follows from the table of cells."""
         tally, cells = self.ledger.tally[0], self.ledger.cells
         tally.cells, tally.cells_in_service = len(self.indices), cells["in_service"].sum()
         tally.cells_unplaced = np.isnan(cells["x_m"]).sum()
+        self._directory.rows["key"][: len(cells)] = np.where(cells["exists"], cells["key"], NONE)
+        self._directory.used[0] = len(cells)
+        self._index(self._directory)
         self._refresh()

@@ -7,7 +7,7 @@ import numpy as np
 
 from uactl.core.config import check_id
 from uactl.core.engine import Engine
-from uactl.core.ledger import COUNTERS, OFFER, TICKET, ticket_row
+from uactl.core.ledger import COUNTERS, OFFERS, TICKET, ticket_row
 from uactl.core.messages import Belief, Context, Status
 from uactl.core.model import BELIEF
 from uactl.core.refusals import check_context
@@ -23,10 +23,10 @@ def explain(engine: Engine, context: Context) -> dict[str, Belief]:
     ticket.time_s, (ticket.x_m, ticket.y_m) = context.time_s, position
     ticket.speed_mps = min(context.speed_mps, engine.config.max_speed_mps)
     ticket.heading_deg = math.nan if context.heading_deg is None else context.heading_deg
-    ticket.vehicle = ticket.previous = NONE
+    ticket.previous = NONE
     beliefs = np.zeros(len(engine.cells), BELIEF)
     beliefs["ceiling"] = 1
-    engine.explain(tickets, np.zeros(engine.ledger.offers.shape[1], OFFER), beliefs)
+    engine.explain(tickets, np.zeros(engine.ledger.offers.shape[1], OFFERS), beliefs)
     scale = engine.config.max_rate_bps
     return {
         name: Belief(samples, mean * scale, rate * scale, spread * scale, ceiling * scale, competitive)

@@ -1,7 +1,7 @@
 """How the core's functions become machine code.
 
 Kernels allocate nothing, so they are compiled without Numba's reference counting, and they are inlined, so
-handing a bundle of arrays from one to the next is free. They stay ordinary Python functions: with
+a call from one to the next is free. They stay ordinary Python functions: with
 NUMBA_DISABLE_JIT=1 the whole core runs under a debugger.
 """
 
@@ -37,6 +37,12 @@ def widened(number: int) -> int:
     return np.int64(number)  # type: ignore[return-value]
 
 
+@kernel
+def as_row(number: int) -> int:
+    """The same for a row's number, which is never negative. Knowing that saves a test at each use."""
+    return np.int64(np.uint32(number))  # type: ignore[return-value]
+
+
 class Generic(Protocol):
     def register(self, bundle: type) -> Callable[[F], F]: ...
 
@@ -62,17 +68,20 @@ def compiled(function: F, *like: object) -> F:
     """
     if numba.config.DISABLE_JIT:
         return function
-    key = (function, *map(type, like))
+    classes = tuple(
+        type(getattr(argument, "bundle", argument)) for argument in like
+    )  # a pin's is its bundle's
+    key = (function, *classes)
     if key not in _compiled:
-        dispatcher = _dispatcher(function, like)  # kept, since it owns the machine code
+        dispatcher = _dispatcher(function, classes)  # kept, since it owns the machine code
         _compiled[key] = dispatcher, dispatcher.compile(tuple(map(numba.typeof, like)))
     return _compiled[key][1]  # type: ignore[no-any-return]
 
 
-def _dispatcher(function: Any, like: tuple[object, ...]) -> Any:
+def _dispatcher(function: Any, classes: tuple[type, ...]) -> Any:
     # The name picks the file in Numba's cache. That cache would miss a change to a kernel in another source
     # file, and two processes that add different signatures to one file at once can cross them.
-    bundles = "".join(type(argument).__name__ for argument in like if isinstance(argument, tuple))
+    bundles = "".join(kind.__name__ for kind in classes if issubclass(kind, tuple))
     twin = FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ = f"{function.__name__}_{bundles}_{_source_checksum():08x}"
     dispatcher = numba.njit(twin, no_cfunc_wrapper=True, **_OPTIONS)

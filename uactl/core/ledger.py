@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from uactl.core.config import Config
-from uactl.core.jit import kernel
+from uactl.core.jit import as_row, kernel
+from uactl.core.lanes import LANES, Lanes, first, gather, lane_numbers, load, store
 from uactl.core.pooled.tuning import Tuning
 from uactl.core.tables import NONE, Array, Table, layout, new_table, reserve
 
 REMOVED = -2  # in place of a cell that no longer exists
+MAP_ROWS = 5
 SECTORS = 8  # around a site
 ANY_CELL = np.empty(0, np.bool_)  # the mask of a call that names no eligible cells
 
@@ -52,7 +54,13 @@ _FROM_CONFIG = {
     "memory_s": "f8",
     "vehicle_timeout_s": "f8",
 }
-SETTINGS = layout(**_FROM_CONFIG, **dict.fromkeys(Tuning._fields, "f8"), rule="i8", lowest_is_current="?")
+SETTINGS = layout(
+    **_FROM_CONFIG,
+    **dict.fromkeys(Tuning._fields, "f4"),
+    loudest="f4",  # what one vehicle may add to a crowd, so that all of them cannot overflow it
+    rule="i8",
+    lowest_is_current="?",
+)
 
 COUNTERS = (
     "estimates",  # also the number of the newest ticket
@@ -112,13 +120,8 @@ VEHICLE = layout(
     piloted="f4",  # 1 after a pilot, and fading
 )
 
-# One vehicle and one cell.
-LINK = layout(
-    shortfall="f4",  # how far the vehicle's rates fell short of the map's
-    weight="f4",  # the evidence for that
-    loudness="u2",  # what the vehicle adds to the cell's crowd
-    sector="u2",
-)
+# What a vehicle adds to the crowds of sixteen cells. A beam is `cell * SECTORS + sector`, or NONE.
+VOICE = layout(beam=("i2", LANES), loudness=("u2", LANES))
 
 TICKET = layout(
     number="i8",
@@ -129,16 +132,26 @@ TICKET = layout(
     y_m="f8",
     speed_mps="f8",
     heading_deg="f8",  # NaN if unknown
-    vehicle="i4",
-    offers="i2",
+    vehicle="u4",
+    best_rate="f4",  # of its offers
+    rows=("u4", MAP_ROWS),  # where the map found the context, which saves a reward the search
+    blocks="i2",  # of offers
     probe="i2",
     previous="i2",  # the serving cell before this period
     chosen="i2",
     reported="?",
 )
 
-# One cell of an estimate.
-OFFER = layout(rate="f4", spread="f4", bonus="f4", cell="i2", competitive="?", crowding="i1")
+# Sixteen cells of an estimate, in no order. A lane whose cell is negative is empty.
+OFFERS = layout(
+    rate=("f4", LANES),
+    cell=("i2", LANES),
+    competitive=("u1", LANES),
+    crowding=("i1", LANES),
+    usual=("f4", LANES),  # the rate without condition or crowding, or NaN
+    spread=("f4", LANES),
+    bonus=("f4", LANES),
+)
 
 SAMPLE = layout(
     time_s="f8",
@@ -157,26 +170,37 @@ class Ledger(NamedTuple):
     tally: Array  # one TALLY
     cells: Array
     vehicles: Table
-    links: Array  # [vehicle, cell]
-    crowds: Array  # [cell, sector], and last their sum: the loudness of all vehicles
+    shortfalls: Array  # [vehicle, cell]: how far the vehicle's rates fell short of the map's
+    weights: Array  # [vehicle, cell]: the evidence for that
+    voices: Array  # [vehicle, block]
+    crowds: Array  # [cell]: the loudness of all vehicles there
+    beams: Array  # [beam]: the same, by sector
     tickets: Array  # a ring
-    offers: Array  # [ticket, :], in the order of the cells
+    offers: Array  # [ticket, block]
     probed: Array  # [ticket, :], a bit for each cell
     samples: Array  # a ring
 
 
-def new_ledger(config: Config, offers_per_ticket: int) -> Ledger:
-    cells = config.cell_capacity
+def in_whole_blocks(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def new_ledger(config: Config, offers_per_ticket: int, *, with_crowds: bool) -> Ledger:
+    cells, blocks = config.cell_capacity, in_whole_blocks(offers_per_ticket) // LANES
+    links = (config.max_vehicles, in_whole_blocks(cells))
     ledger = Ledger(
         settings=reserve(1, SETTINGS),
         tally=reserve(1, TALLY),
         cells=reserve(cells, CELL),
         vehicles=new_table(config.max_vehicles, VEHICLE),
-        links=reserve((config.max_vehicles, cells), LINK),
-        crowds=reserve((cells, SECTORS + 1), "i8"),
+        shortfalls=reserve(links, "f4"),
+        weights=reserve(links, "f4"),
+        voices=reserve((config.max_vehicles, blocks * with_crowds), VOICE),
+        crowds=reserve(in_whole_blocks(cells), "i4"),
+        beams=reserve(cells * SECTORS, "i4"),
         tickets=reserve(config.max_tickets, TICKET),
-        offers=reserve((config.max_tickets, offers_per_ticket), OFFER),
-        probed=reserve((config.max_tickets, (cells + 7) // 8), "u1"),
+        offers=reserve((config.max_tickets, blocks), OFFERS),
+        probed=reserve((config.max_tickets, in_whole_blocks(-(-cells // 8))), "u1"),
         samples=reserve(config.max_samples, SAMPLE),
     )
     settings, tally = ledger.settings[0], ledger.tally[0]
@@ -184,6 +208,7 @@ def new_ledger(config: Config, offers_per_ticket: int) -> Ledger:
         settings[name] = getattr(config, name)
     for name, value in Tuning()._asdict().items():
         settings[name] = value
+    settings.loudest = min(2**16, 2**31 // config.max_vehicles) - 1
     settings.rule = RULES.get(config.policy, Rule.PYTHON)
     settings.lowest_is_current = config.lowest_pseudo_reward == "current"
     tally.newest_vehicle = tally.oldest_vehicle = tally.free_vehicle = NONE
@@ -194,7 +219,10 @@ def forget_cell(ledger: Ledger, cell: int) -> None:
     """Leave nothing that the next cell to take this index could be mistaken for."""
     vehicles, tickets = ledger.vehicles.rows, ledger.tickets[: ledger.tally[0].estimates]
     vehicles["last_request"] = 0  # an estimate that may name the cell is not repeated
-    ledger.links[:, cell] = ledger.crowds[cell] = 0
+    ledger.shortfalls[:, cell] = ledger.weights[:, cell] = 0
+    ledger.crowds[cell] = ledger.beams[cell * SECTORS : (cell + 1) * SECTORS] = 0
+    beams = ledger.voices["beam"][: ledger.vehicles.used[0]]
+    beams[beams // SECTORS == cell] = NONE
     ledger.probed[:, cell // 8] &= 0xFF ^ 1 << cell % 8
     for column in (
         vehicles["serving"][: ledger.vehicles.used[0]],
@@ -209,21 +237,40 @@ def forget_cell(ledger: Ledger, cell: int) -> None:
 
 @kernel
 def ticket_row(ledger: Ledger, number: int) -> int:
-    return (number - 1) % len(ledger.tickets)
+    size = len(ledger.tickets)
+    return as_row((number - 1) % size if size & (size - 1) else (number - 1) & (size - 1))  # dividing is slow
 
 
 @kernel
-def is_usable(ledger: Ledger, cell: int) -> bool:
-    return bool(cell >= 0 and ledger.cells[cell].in_service)
+def by_cell(table: Array, cells: Lanes) -> Lanes:
+    """`gather` from a table of whole blocks. In a small network each cell has the lane of its own index."""
+    in_order = first((cells != lane_numbers()) & (cells >= 0)) == NONE
+    return load(table) if in_order else gather(table, cells)
 
 
 @kernel
-def is_allowed(ledger: Ledger, eligible: Array, cell: int) -> bool:
-    """Whether a call may use the cell. An empty `eligible` mask allows every cell that is in service."""
-    return is_usable(ledger, cell) and (len(eligible) == 0 or eligible[cell])
+def fill_blocks(table: Array, value: int) -> None:
+    store(table, value)  # most have only one
+    for start in range(LANES, len(table), LANES):
+        store(table[start:], value)
 
 
 @kernel
-def is_handover(previous: int, cell: int) -> bool:
+def is_usable(ledger: Ledger, cells: Lanes) -> Lanes:
+    """Whether each is a cell in service. An index that is not negative must be one that holds a cell."""
+    if ledger.tally[0].cells_in_service == ledger.tally[0].cells:
+        return cells >= 0
+    return (cells >= 0) & gather(ledger.cells["in_service"], cells)
+
+
+@kernel
+def is_allowed(ledger: Ledger, eligible: Array, cells: Lanes) -> Lanes:
+    """Whether a call may use each cell. An empty `eligible` mask allows all that are usable."""
+    usable = is_usable(ledger, cells)
+    return usable & gather(eligible, cells) if len(eligible) else usable
+
+
+@kernel
+def is_handover(previous: int, cells: Lanes) -> Lanes:
     """A vehicle's first association is no handover."""
-    return previous != NONE and previous != cell
+    return (cells != previous) & (previous != NONE)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +40,21 @@ class Context:
         fields["lat"], fields["lon"] = lat, lon
 
 
+class _Packed:
+    """A field that a controller leaves packed, since most callers read only the ticket and the probe."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, estimate: object, _: object) -> object:
+        if estimate is None:
+            return self
+        fields = estimate.__dict__
+        unpack, *arguments = fields["_packed"]
+        fields.update(unpack(*arguments))  # which hides this descriptor from now on
+        return fields[self._name]
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The shared map's answer for one context, which is all that a vehicle needs to choose a cell.
@@ -55,15 +69,6 @@ class Estimate:
     expected_rate_bps: Mapping[str, float]
     spread_bps: Mapping[str, float]
     bonus_bps: Mapping[str, float]
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name):
-            # Most callers read only the ticket and the probe, so a controller leaves the rest packed.
-            if name in self.__dataclass_fields__ and "_packed" in self.__dict__:
-                unpack, *arguments = self.__dict__["_packed"]
-                self.__dict__.update(unpack(*arguments))
-            return object.__getattribute__(self, name)
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Outcome(IntEnum):
     """Its ticket is older than the last `max_tickets`. Nothing changed."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Estimates:
     """A batch's estimates: a row per vehicle, a column per entry of `cells`, NaN where not considered."""
 
@@ -113,6 +118,11 @@ class Estimates:
             dict(zip(cells, self.spread_bps[row, columns].tolist(), strict=True)),
             dict(zip(cells, self.bonus_bps[row, columns].tolist(), strict=True)),
         )
+
+
+for _kind in (Estimate, Estimates):
+    for _name in ("competitive", "expected_rate_bps", "spread_bps", "bonus_bps"):
+        setattr(_kind, _name, _Packed(_name))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -6,14 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uactl.core.jit import kernel, per_model, widened
+from uactl.core.lanes import (
+    LANES,
+    Lanes,
+    count,
+    each,
+    gather,
+    highest,
+    lane_numbers,
+    load,
+    store,
+    where,
+)
 from uactl.core.ledger import Ledger, is_allowed
-from uactl.core.streams import mix
+from uactl.core.streams import mix, normal
 from uactl.core.tables import NONE, Array, Record, layout
 
 Model = Any
 
 BELIEF = layout(samples="f8", average="f8", rate="f8", spread="f8", ceiling="f8", competitive="?")
-ELSEWHERE = -2  # in place of a crowding class, for a sample that this controller did not take
+AHEAD = 8  # how many rows before its turn a batch prefetches for a request
 
 
 class Sample(NamedTuple):
@@ -27,12 +39,24 @@ class Sample(NamedTuple):
     cell: int
     rate: float
     pilot: bool
-    crowding: int  # the class that `pooled` gave the offer, NONE or ELSEWHERE
+    # What the estimate had, if it was this controller's and offered the cell.
+    rows: Array  # else empty
+    lane: int  # else NONE, as is `crowding`
+    crowding: int
+    usual: float  # else NaN
+
+
+@per_model
+def locate(model: Model, ledger: Ledger, questions: Array) -> None:
+    """Get ready to make offers, and fill in each question's `rows`, in which 0 stands for none.
+
+    Short passes over all the questions let the processor wait for many rows' memory at once.
+    """
 
 
 @per_model
 def make_offers(model: Model, ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> None:
-    """Fill in the ticket's offers, their number, and the cell to probe."""
+    """Fill in the ticket's offers, the number of their blocks, and the cell to probe."""
     raise NotImplementedError
 
 
@@ -43,9 +67,19 @@ def teach(model: Model, ledger: Ledger, sample: Sample) -> None:
 
 
 @per_model
+def note_visitor(model: Model, ledger: Ledger, sample: Sample) -> None:
+    """Hear of another controller's vehicle, by a data rate that was just taught. Most maps need not."""
+
+
+@per_model
 def describe(model: Model, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
     """Fill in each cell's belief at the ticket's context, and change nothing in the map."""
     raise NotImplementedError
+
+
+@per_model
+def fetch_rows(model: Model, rows: Array, to_teach: bool) -> None:
+    """Prefetch the rows that `locate` found. Most maps need not."""
 
 
 @per_model
@@ -55,8 +89,6 @@ def refresh(model: Model, ledger: Ledger) -> None:
 
 class Blank(NamedTuple):
     """No map: every allowed cell is offered at a rate of zero, and one of them is probed at random."""
-
-    unused: int = 0
 
     def forget_cell(self, ledger: Ledger, cell: int) -> None:
         pass
@@ -75,19 +107,30 @@ class Blank(NamedTuple):
 
 
 @kernel
-def offer_allowed(ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> None:
-    ticket.offers = 0
-    for cell in range(len(ledger.cells)):
-        if is_allowed(ledger, eligible, cell):
-            offer = offers[ticket.offers]
-            offer.cell, offer.rate, offer.spread, offer.bonus, offer.competitive = cell, 0.0, 0.0, 0.0, True
-            ticket.offers += 1
+def offer_allowed(ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> int:
+    """Offer each allowed cell, in the lane of its own index, at a rate of zero. Return how many they are."""
+    offered = 0
+    for index in range(len(offers)):
+        block, cells = offers[index], lane_numbers() + index * LANES
+        cells = where(cells < len(ledger.cells), cells, NONE)
+        allowed = gather(ledger.cells["exists"], cells) & is_allowed(ledger, eligible, cells)
+        store(block.cell, where(allowed, cells, NONE))
+        store(block.competitive, allowed)
+        for numbers in (block.rate, block.spread, block.bonus):
+            store(numbers, 0.0)
+        if count(allowed):
+            offered, ticket.blocks = offered + count(allowed), index + 1
+    return offered
 
 
 @make_offers.register(Blank)
 def _make_offers(model: Blank, ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> None:
-    offer_allowed(ledger, ticket, offers, eligible)
-    ticket.probe = offers[mix(ticket.stream, 0) % ticket.offers].cell
+    to_skip = mix(ticket.stream, 0) % offer_allowed(ledger, ticket, offers, eligible)
+    for block in offers[: ticket.blocks]:
+        for lane in each(load(block.competitive) != 0):
+            if to_skip == 0:
+                ticket.probe = block.cell[lane]
+            to_skip -= 1
 
 
 @teach.register(Blank)
@@ -114,9 +157,23 @@ def nobody() -> Best:
 
 
 @kernel
-def better(best: Best, score: float, cell: int, ledger: Ledger, stream: int) -> Best:
-    """One step of an argmax over cells, in which the stream breaks ties."""
-    wins = score > best.score or best.cell == NONE
-    if not wins and score == best.score:
-        wins = mix(stream, ledger.cells[cell].key) > mix(stream, ledger.cells[best.cell].key)
-    return Best(np.float64(score), widened(cell)) if wins else best
+def better(best: Best, block: Record, among: Lanes, scores: Lanes, ledger: Ledger, stream: int) -> Best:
+    """One block's step of an argmax over cells, in which the stream breaks ties."""
+    score = np.float64(highest(where(among, scores, -math.inf)))
+    for lane in each(among & ~(scores < score)):
+        cell = widened(block.cell[lane])
+        wins = score > best.score or best.cell == NONE
+        if not wins and score == best.score:
+            wins = mix(stream, ledger.cells[cell].key) > mix(stream, ledger.cells[best.cell].key)
+        if wins:
+            best = Best(score, cell)
+    return best
+
+
+@kernel
+def normals(ledger: Ledger, block: Record, among: Lanes, stream: int) -> Lanes:
+    """A standard normal draw for some of a block's cells. It goes by the cell's id, not by its lane."""
+    draws = lane_numbers() * 0.0
+    for lane in each(among):
+        draws = where(lane_numbers() == lane, normal(stream, ledger.cells[block.cell[lane]].key), draws)
+    return draws

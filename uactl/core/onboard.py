@@ -5,6 +5,7 @@ from dataclasses import replace
 from uactl.core.config import BUILT_IN_POLICIES, Cell, Config, check_id, check_number
 from uactl.core.engine import Engine
 from uactl.core.errors import InvalidInput
+from uactl.core.lanes import LANES
 from uactl.core.messages import Association, Context, Estimate
 from uactl.core.single import Single
 
@@ -49,10 +50,12 @@ class Sampler:
         self._own_ticket = self._verbs.estimate(self._vehicle, Context(time_s, 0.0, 0.0), offers, 0).ticket
         self._ticket = estimate.ticket
         engine.ledger.tickets[0].probe = engine.indices[estimate.probe_cell]
-        engine.ledger.offers[0, : len(offers)] = [
-            (*numbers, engine.indices[name], name in estimate.competitive, 0)
-            for name, numbers in offers.items()
-        ]
+        for name, numbers in offers.items():
+            index, lane = divmod(engine.indices[name], LANES)
+            block = engine.ledger.offers[0, index]
+            block.rate[lane], block.spread[lane], block.bonus[lane] = numbers
+            block.competitive[lane] = name in estimate.competitive
+        engine.ledger.tickets[0].best_rate = max(0.0, *(rate for rate, _, _ in offers.values()))
 
     def update(self, cell: str, rate_bps: float) -> None:
         self._verbs.reward(self._own_ticket, self._hear_of(cell), rate_bps, True, None)

@@ -39,8 +39,8 @@ def check_ticket(ticket: Any, issued: int) -> int:
 
 def count_rows(field: str, values: Any, most: int | None, expected: int | None = None) -> int:
     """The length of a batch's column, which must be a list or a one-dimensional array."""
-    is_column = values.ndim == 1 if isinstance(values, np.ndarray) else isinstance(values, Sequence)
-    if not is_column or isinstance(values, str | bytes):
+    is_column = values.ndim == 1 if isinstance(values, np.ndarray) else isinstance(values, (list, Sequence))
+    if not is_column or isinstance(values, (str, bytes)):
         raise InvalidInput(field, f"must be a list or a one-dimensional array, not {values!r:.60}")
     if most is not None and len(values) > most:
         raise InvalidInput(field, f"a batch holds at most {most} rows (max_tickets), not {len(values)}")
@@ -60,7 +60,7 @@ def fill(column: NDArray[Any], field: str, values: Any, kinds: str = "fiu") -> N
         raise InvalidInput(field, f"must hold {wanted}, not {values!r:.60}")
     if array.shape not in ((), column.shape):
         raise InvalidInput(field, f"must have {len(column)} rows, not the shape {array.shape}")
-    column[:] = array
+    column[...] = array
 
 
 def check_each(check: Callable[[Any], object], values: Sequence[Any]) -> None:

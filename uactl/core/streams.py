@@ -30,10 +30,11 @@ def normal(stream: int, key: int) -> float:
 @kernel
 def fingerprint(text: bytes, start: int) -> tuple[int, int]:
     """The key of the id that runs from `start` to the next NUL or the end, and where it stopped."""
-    key, word, end = 0, 0, start
-    while end < len(text) and text[end] != 0:
-        word = word << 8 | text[end]
-        end += 1
-        if word >> 48:
-            key, word = mix(key, word), 0
-    return mix(key, word), end
+    key, end = 0, start
+    while True:
+        word = 0
+        for _ in range(7):  # the bytes that fit in a key
+            if end >= len(text) or text[np.uint64(end)] == 0:
+                return mix(key, word), end
+            word, end = word << 8 | text[np.uint64(end)], end + 1
+        key = mix(key, word)

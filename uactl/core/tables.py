@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from uactl.core.jit import kernel
+from uactl.core.jit import as_row, kernel
+from uactl.core.lanes import prefetch
 from uactl.core.streams import mix
 
 # One element of a record array: a view, whose fields read and write as attributes. A kernel that returned one
@@ -14,18 +15,21 @@ Record = Any
 Array = NDArray[Any]
 
 NONE = -1
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 def layout(**fields: Any) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
+KEYED = layout(key="i8")
+
+
 def reserve(shape: int | tuple[int, ...], dtype: Any) -> Array:
     """Zeros that start on a cache line, written now so that no decision takes a page's first fault."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.full(size + _CACHE_LINE, 0, np.uint8)
-    return np.ndarray(shape, dtype, memory, offset=-memory.ctypes.data % _CACHE_LINE)
+    memory = np.full(size + CACHE_LINE, 0, np.uint8)
+    return np.ndarray(shape, dtype, memory, offset=-memory.ctypes.data % CACHE_LINE)
 
 
 class Table(NamedTuple):
@@ -48,6 +52,18 @@ def table_over(rows: Array) -> Table:
 def find(table: Table, key: int) -> int:
     """The row that has this key, or NONE."""
     return int(table.slots[_slot_of(table, key)]) - 1
+
+
+@kernel
+def fetch_slot(table: Table, key: int) -> None:
+    """Prefetch the slot at which a search for the key starts."""
+    prefetch(table.slots, mix(0, key) & len(table.slots) - 1)
+
+
+@kernel
+def likely_row(table: Table, key: int) -> int:
+    """The row in that slot, or NONE. It is most often the key's own, and takes no look at the rows."""
+    return int(table.slots[mix(0, key) & len(table.slots) - 1]) - 1
 
 
 @kernel
@@ -97,6 +113,6 @@ def fill_slots(keys: Array, slots: Array) -> None:
 def _slot_of(table: Table, key: int) -> int:
     mask = len(table.slots) - 1
     slot = mix(0, key) & mask
-    while table.slots[slot] and table.rows[table.slots[slot] - 1].key != key:
+    while table.slots[slot] and table.rows[as_row(table.slots[slot] - 1)].key != key:
         slot = (slot + 1) & mask
     return slot

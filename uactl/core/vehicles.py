@@ -1,17 +1,20 @@
 """Who is on the road. Vehicles are kept in the order of last use, so every step here takes constant time."""
 
-from uactl.core.jit import kernel
-from uactl.core.ledger import SECTORS, Ledger
+import numpy as np
+
+from uactl.core.jit import as_row, kernel
+from uactl.core.lanes import each, load, store
+from uactl.core.ledger import SECTORS, Ledger, fill_blocks
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Record, add, find, index, unindex
 
 
 @kernel
-def meet(ledger: Ledger, key: int, time_s: float) -> int:
+def meet(ledger: Ledger, key: int, likely: int, time_s: float) -> int:
     """The row of the vehicle with this key, which starts a trip if it is new or was silent for too long."""
     tally, rows = ledger.tally[0], ledger.vehicles.rows
     _expire_one(ledger, time_s)
-    row = find(ledger.vehicles, key)
+    row = likely if likely != NONE and rows[likely].key == key else find(ledger.vehicles, key)
     if row != NONE and abs(time_s - rows[row].time_s) > ledger.settings[0].vehicle_timeout_s:
         tally.vehicles_expired += 1
         release(ledger, row)
@@ -20,13 +23,14 @@ def meet(ledger: Ledger, key: int, time_s: float) -> int:
         row = _admit(ledger, key)
         _start_trip(ledger, row, time_s)
     else:
-        _unlink(ledger, row)
-        _leave_crowds(ledger, row)
+        _unlink(ledger, as_row(row))
+        _leave_crowds(ledger, as_row(row))
+    row = as_row(row)
     rows[row].newer, rows[row].older = NONE, tally.newest_vehicle
     if tally.newest_vehicle == NONE:
         tally.oldest_vehicle = row
     else:
-        rows[tally.newest_vehicle].newer = row
+        rows[as_row(tally.newest_vehicle)].newer = row
     tally.newest_vehicle = row
     return row
 
@@ -80,19 +84,18 @@ def _start_trip(ledger: Ledger, row: int, time_s: float) -> None:
     vehicle.stream = mix(mix(ledger.settings[0].seed, vehicle.key), int(abs(time_s) * 1000))
     vehicle.first_ticket = ledger.tally[0].estimates + 1
     vehicle.periods, vehicle.time_s, vehicle.serving, vehicle.piloted = 0, time_s, NONE, 0.0
-    for cell in range(len(ledger.cells)):
-        link = ledger.links[row, cell]
-        link.shortfall, link.weight = 0.0, 0.0
+    fill_blocks(ledger.shortfalls[row], 0)
+    fill_blocks(ledger.weights[row], 0)
 
 
 @kernel
 def _leave_crowds(ledger: Ledger, row: int) -> None:
-    for cell in range(len(ledger.cells)):
-        link = ledger.links[row, cell]
-        if link.loudness:
-            ledger.crowds[cell, link.sector] -= link.loudness
-            ledger.crowds[cell, SECTORS] -= link.loudness
-            link.loudness = 0
+    for voice in ledger.voices[row]:
+        for lane in each(load(voice.beam) != NONE):
+            beam = np.uint16(voice.beam[lane])
+            ledger.beams[beam] -= voice.loudness[lane]
+            ledger.crowds[beam // np.uint16(SECTORS)] -= voice.loudness[lane]
+        store(voice.beam, NONE)
 
 
 @kernel
@@ -102,8 +105,8 @@ def _unlink(ledger: Ledger, row: int) -> None:
     if newer == NONE:
         tally.newest_vehicle = older
     else:
-        rows[newer].older = older
+        rows[as_row(newer)].older = older
     if older == NONE:
         tally.oldest_vehicle = newer
     else:
-        rows[older].newer = newer
+        rows[as_row(older)].newer = newer

@@ -4,9 +4,20 @@ import math
 
 import numpy as np
 
-from uactl.core.jit import kernel
+from uactl.core.jit import kernel, widened
+from uactl.core.lanes import Lanes, each, gather, load, maximum, prefetch, single, sqrt, store, total, where
 from uactl.core.ledger import ANY_CELL, Ledger, Rule
-from uactl.core.model import Sample, better, describe, make_offers, nobody, offer_allowed, teach
+from uactl.core.model import (
+    Sample,
+    better,
+    describe,
+    fetch_rows,
+    locate,
+    make_offers,
+    nobody,
+    offer_allowed,
+    teach,
+)
 from uactl.core.paper.club import club_rule
 from uactl.core.paper.contexts import TILE, CcUcb, Square, grid_key, place_in_tile, square_of
 from uactl.core.streams import mix
@@ -18,31 +29,33 @@ from uactl.core.tables import NONE, Array, Record, add, find
 def estimating_phase(model: CcUcb, ledger: Ledger, ticket: Record, offers: Array, eligible: Array) -> None:
     """Algorithm 1, over the cells that this call allows."""
     settings = ledger.settings[0]
-    offer_allowed(ledger, ticket, offers, eligible)
-    offers = offers[: ticket.offers]
+    allowed = offer_allowed(ledger, ticket, offers, eligible)
+    offers = offers[: ticket.blocks]
     square = square_of(settings, ticket.x_m, ticket.y_m, ticket.speed_mps)
-    context, tile = _rows_of(model, square)
+    context, tile = widened(ticket.rows[0]) - 1, widened(ticket.rows[1]) - 1
 
     visits = 0.0  # n_D
-    for offer in offers:
-        count, offer.rate = _arm(model, context, offer.cell)
-        visits += count
+    for block in offers:
+        count, mean = _arms(model, context, load(block.cell))
+        store(block.rate, mean)
+        visits += total(count)
 
     leader = nobody()  # j^e: the best of the cells that have had their share of the samples
-    for offer in offers:
-        count, mean = _arm(model, context, offer.cell)
-        if count >= math.floor(visits / len(offers)):
-            leader = better(leader, mean, offer.cell, ledger, mix(ticket.stream, 1))
+    for block in offers:
+        count, mean = _arms(model, context, load(block.cell))
+        had_share = (load(block.cell) >= 0) & (count >= math.floor(visits / allowed))
+        leader = better(leader, block, had_share, mean, ledger, mix(ticket.stream, 1))
 
     probe = nobody()
     exploration = settings.ucb_alpha * math.sqrt(2 * math.log(max(visits, 1.0)))
-    for offer in offers:
-        ceiling = _lowest_pseudo_reward(model, tile, square, offer.cell)
-        offer.competitive = offer.cell == leader.cell or ceiling >= np.float32(leader.score)
-        if offer.competitive:
-            count, mean = _arm(model, context, offer.cell)
-            ucb_index = mean + exploration / math.sqrt(count) if count else math.inf  # eq. (13)
-            probe = better(probe, ucb_index, offer.cell, ledger, mix(ticket.stream, 2))
+    for block in offers:
+        cells = load(block.cell)
+        ceiling = _lowest_pseudo_reward(model, tile, square, cells)
+        competitive = (cells >= 0) & ((cells == leader.cell) | (ceiling >= single(leader.score)))
+        store(block.competitive, competitive)
+        count, mean = _arms(model, context, cells)
+        ucb_index = where(count > 0, mean + exploration / sqrt(maximum(count, 1)), math.inf)  # eq. (13)
+        probe = better(probe, block, competitive, ucb_index, ledger, mix(ticket.stream, 2))
     ticket.probe = probe.cell
 
 
@@ -70,13 +83,29 @@ def _describe(model: CcUcb, ledger: Ledger, ticket: Record, offers: Array, belie
     context, tile = _rows_of(model, square)
     for cell in range(len(beliefs)):
         belief = beliefs[cell]
-        belief.samples, belief.average = _arm(model, context, cell)
+        belief.samples, belief.average = _arms(model, context, cell)
         belief.rate = np.float32(belief.average)
         belief.ceiling = _lowest_pseudo_reward(model, tile, square, cell)
     if ledger.tally[0].cells_in_service:
         estimating_phase(model, ledger, ticket, offers, ANY_CELL)
-        for offer in offers[: ticket.offers]:
-            beliefs[offer.cell].competitive = offer.competitive
+        for block in offers[: ticket.blocks]:
+            for lane in each(load(block.competitive) != 0):
+                beliefs[block.cell[lane]].competitive = True
+
+
+@locate.register(CcUcb)
+def _locate(model: CcUcb, ledger: Ledger, questions: Array) -> None:
+    for question in questions:
+        square = square_of(ledger.settings[0], question.x_m, question.y_m, question.speed_mps)
+        context, tile = _rows_of(model, square)
+        question.rows[0], question.rows[1] = context + 1, tile + 1
+
+
+@fetch_rows.register(CcUcb)
+def _fetch_rows(model: CcUcb, rows: Array, to_teach: bool) -> None:
+    prefetch(model.arms, widened(rows[0]) - 1)
+    if not to_teach:
+        prefetch(model.lowest, widened(rows[1]) - 1)
 
 
 @kernel
@@ -86,13 +115,15 @@ def _rows_of(model: CcUcb, square: Square) -> tuple[int, int]:
 
 
 @kernel
-def _arm(model: CcUcb, context: int, cell: int) -> tuple[float, float]:
-    if context == NONE:
-        return 0.0, 0.0
-    return model.arms[context, cell].count, model.arms[context, cell].average
+def _arms(model: CcUcb, context: int, cells: Lanes) -> tuple[Lanes, Lanes]:
+    """n_{D,j} and mu_{D,j}, which are 0 in an empty lane."""
+    arms, known = model.arms[max(context, 0)], (cells >= 0) & (context != NONE)
+    return where(known, gather(arms["count"], cells), 0.0), where(known, gather(arms["average"], cells), 0.0)
 
 
 @kernel
-def _lowest_pseudo_reward(model: CcUcb, tile: int, square: Square, cell: int) -> float:
+def _lowest_pseudo_reward(model: CcUcb, tile: int, square: Square, cells: Lanes) -> Lanes:
     """Eq. (16). Where kappa is empty it is R_max, which no mean exceeds."""
-    return 1.0 if tile == NONE else model.ceilings[tile, cell].lowest[place_in_tile(square.x, square.y)]
+    if tile == NONE:
+        return single(cells * 0 + 1)
+    return gather(model.lowest[tile, :, place_in_tile(square.x, square.y)], cells)

@@ -11,15 +11,16 @@ import numpy as np
 
 from uactl.core.config import MAX_CELLS, Config
 from uactl.core.jit import kernel
+from uactl.core.lanes import LANES
 from uactl.core.ledger import Ledger
-from uactl.core.tables import Array, Record, Table, layout, new_table, reserve
+from uactl.core.tables import KEYED, Array, Record, Table, layout, new_table, reserve
 
 TILE = 4
-TILE_AREA = TILE * TILE
+TILE_AREA = LANES
 _CONTEXTS_PER_TILE = 8  # wedges reach beyond the roads, so tiles get twice the room that contexts do
 _COORDINATE_BITS = 27
+_TILES_AT_ONCE = 32
 
-KEYED = layout(key="i8")
 ARM = layout(count="f8", average="f8")  # n_{D,j} and mu_{D,j}
 
 # n_j(D_i, D) and phi_j(D_i, D), for one source context D_i, one cell j and the tile's contexts D.
@@ -30,8 +31,8 @@ BOUND = layout(
     tile="i4",
     next="i4",  # the next bound on this tile and cell
 )
-# phi_inf(D, j) for the tile's contexts D, at first R_max, which rules nothing out.
-CEILING = layout(lowest=("f4", TILE_AREA), first_bound="i4")
+# A tile that a wedge touches, while it is being looked up.
+TOUCHED = layout(inside=("u1", TILE_AREA), tile="i8", bound="i8")
 
 
 class Square(NamedTuple):
@@ -46,19 +47,22 @@ class CcUcb(NamedTuple):
     contexts: Table
     arms: Array  # [context, cell]
     tiles: Table
-    ceilings: Array  # [tile, cell]
+    lowest: Array  # [tile, cell, place]: phi_inf(D, j), at first R_max, which rules nothing out
+    first_bounds: Array  # [tile, cell]
     bounds: Table
-    spans: Array  # scratch space for a wedge's rows
+    spans: Array  # scratch space for a wedge's rows: [west or east, row]
+    touched: Array  # and for its tiles
 
     def forget_cell(self, ledger: Ledger, cell: int) -> None:
         self.arms[:, cell] = 0
-        self.ceilings["lowest"][: self.tiles.used[0], cell] = 1
+        self.lowest[: self.tiles.used[0], cell] = 1
         bounds = self.bounds.rows[: self.bounds.used[0]]
         of_cell = bounds["key"] % MAX_CELLS == cell
         bounds["count"][of_cell] = bounds["average"][of_cell] = 0
 
     def reorder_cells(self, source: Array) -> None:
-        for table in (self.arms[: self.contexts.used[0]], self.ceilings[: self.tiles.used[0]]):
+        tiles = self.tiles.used[0]
+        for table in (self.arms[: self.contexts.used[0]], self.lowest[:tiles], self.first_bounds[:tiles]):
             table[:] = table[:, source]
         keys = self.bounds.rows["key"][: self.bounds.used[0]]
         keys += np.argsort(source)[keys % MAX_CELLS] - keys % MAX_CELLS
@@ -79,7 +83,8 @@ class CcUcb(NamedTuple):
             "contexts": self.contexts,
             "arms": self.arms[: self.contexts.used[0]],
             "tiles": self.tiles,
-            "ceilings": self.ceilings[: self.tiles.used[0]],
+            "lowest": self.lowest[: self.tiles.used[0]],
+            "first_bounds": self.first_bounds[: self.tiles.used[0]],
             "bounds": self.bounds,
         }
 
@@ -87,19 +92,22 @@ class CcUcb(NamedTuple):
 def new_cc_ucb(config: Config) -> CcUcb:
     correlated = config.policy != "cucb"
     tiles = config.max_contexts // _CONTEXTS_PER_TILE * correlated
+    across = int(2 * config.max_range_m / config.grid_m) + 4  # the most rows that a wedge has
     return CcUcb(
         contexts=new_table(config.max_contexts, KEYED),
         arms=reserve((config.max_contexts, config.cell_capacity), ARM),
         tiles=new_table(tiles, KEYED),
-        ceilings=reserve((tiles, config.cell_capacity), CEILING),
+        lowest=reserve((tiles, config.cell_capacity, TILE_AREA), "f4"),
+        first_bounds=reserve((tiles, config.cell_capacity), "i4"),
         bounds=new_table(config.max_bounds // TILE_AREA * correlated, BOUND),
-        spans=reserve((int(2 * config.max_range_m / config.grid_m) + 4, 2), "f8"),
+        spans=reserve((2, across + TILE + LANES), "i4"),
+        touched=reserve(_TILES_AT_ONCE, TOUCHED),
     )
 
 
 @kernel
 def square_of(settings: Record, x_m: float, y_m: float, speed_mps: float) -> Square:
-    band = min(int(speed_mps / settings.max_speed_mps * settings.speed_bands), settings.speed_bands - 1)
+    band = int(min(speed_mps / settings.max_speed_mps * settings.speed_bands, settings.speed_bands - 1.0))
     return Square(math.floor(x_m / settings.grid_m), math.floor(y_m / settings.grid_m), band)
 
 

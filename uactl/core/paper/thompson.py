@@ -3,26 +3,34 @@
 import math
 
 from uactl.core.jit import kernel
-from uactl.core.ledger import Ledger, Rule, is_handover
-from uactl.core.streams import mix, normal
+from uactl.core.lanes import Lanes, double, load, maximum, where
+from uactl.core.ledger import Ledger, Rule, by_cell, is_handover
+from uactl.core.model import normals
+from uactl.core.streams import mix
 from uactl.core.tables import Record
 
 
 @kernel
-def sampled_rate(ledger: Ledger, ticket: Record, offer: Record, shortfall: float, pulls: float) -> float:
-    """Z_j, of which the vehicle takes the greatest. `shortfall` and `pulls` are mu^TS_j and n^TS_j."""
-    settings = ledger.settings[0]
-    if settings.rule == Rule.TS and pulls == 0:
-        return math.inf  # with no map to go by, untried cells come first
-    rate = offer.rate - shortfall
-    loss = settings.handover_cost * is_handover(ticket.previous, offer.cell)
-    predicted = rate - loss * max(rate, 0.0)  # S_j, eq. (27), but a handover never flatters a negative rate
+def sampled_rate(ledger: Ledger, ticket: Record, block: Record, among: Lanes, remembers: bool) -> Lanes:
+    """Z_j, of which the vehicle takes the greatest."""
+    settings, cells = ledger.settings[0], load(block.cell)
+    shortfall = by_cell(ledger.shortfalls[ticket.vehicle], cells) * remembers  # mu^TS_j
+    pulls = double(by_cell(ledger.weights[ticket.vehicle], cells) * remembers)  # n^TS_j
+    rate = double(load(block.rate) - shortfall)
+    loss = settings.handover_cost * double(is_handover(ticket.previous, cells))
+    predicted = rate - loss * maximum(
+        rate, 0.0
+    )  # S_j, eq. (27), but a handover never flatters a negative rate
     sigma = settings.ts_alpha / (pulls + 1)
-    return float(predicted + sigma * normal(mix(ticket.stream, 3), ledger.cells[offer.cell].key))
+    sample = predicted + sigma * normals(ledger, block, among, mix(ticket.stream, 3))
+    return where(
+        (pulls == 0) & (settings.rule == Rule.TS), math.inf, sample
+    )  # with no map, untried ones first
 
 
 @kernel
-def record_pull(link: Record, offer: Record, rate: float) -> None:
+def record_pull(ledger: Ledger, vehicle: int, cell: int, offered: float, rate: float) -> None:
     """Lines 6 and 7. `rate` has the handover loss divided out."""
-    link.weight += 1
-    link.shortfall += (offer.rate - rate - link.shortfall) / link.weight
+    shortfalls, pulls = ledger.shortfalls[vehicle], ledger.weights[vehicle]
+    pulls[cell] += 1
+    shortfalls[cell] += (offered - rate - shortfalls[cell]) / pulls[cell]

@@ -3,15 +3,20 @@
 import math
 
 from uactl.core.jit import kernel
+from uactl.core.lanes import LANES, Lanes, double, floor, lane_numbers, maximum, minimum, store, where
 from uactl.core.model import Sample
+from uactl.core.paper.contexts import TILE
 from uactl.core.tables import Array, Record
 
 Point = tuple[float, float]
 
+_FAR = 2.0**30  # in squares: beyond any place, and within 32 bits
+
 
 @kernel
 def outline_wedge(settings: Record, site: Record, sample: Sample, spans: Array) -> tuple[int, int]:
-    """Return the wedge's first grid row and its number of rows. `spans[i]` gets row i's extent, in squares.
+    """Return the wedge's first row of tiles, and its number of them. `spans` gets the westmost and the
+    eastmost square of each grid row in those; a row that it misses has its west beyond its east.
 
     Standing still or driving along the beam leaves a ray. Standing on the site or beyond its range, or a
     site without a position, leaves nothing.
@@ -26,13 +31,16 @@ def outline_wedge(settings: Record, site: Record, sample: Sample, spans: Array) 
 
     a, b = _in_squares(settings, site, now), _in_squares(settings, site, soon)
     c, d = _in_squares(settings, site, far_soon), _in_squares(settings, site, far_now)
-    first = math.floor(min(a[1], b[1], c[1], d[1]))
-    rows = math.floor(max(a[1], b[1], c[1], d[1])) - first + 1
-    for row in range(rows):
-        spans[row, 0], spans[row, 1] = math.inf, -math.inf
-    for start, end in ((a, b), (b, c), (c, d), (d, a)):
-        _widen_spans(spans, first, start, end)
-    return first, rows
+    first = math.floor(min(a[1], b[1], c[1], d[1])) // TILE
+    count = math.floor(max(a[1], b[1], c[1], d[1])) // TILE - first + 1
+    for row in range(0, count * TILE, LANES):
+        rows = double(lane_numbers() + (first * TILE + row))
+        west, east = rows * 0 + _FAR, rows * 0 - _FAR
+        for start, end in ((a, b), (b, c), (c, d), (d, a)):
+            west, east = _widened(west, east, rows, start, end)
+        store(spans[0, row:], floor(west))
+        store(spans[1, row:], floor(east))
+    return first, count
 
 
 @kernel
@@ -46,16 +54,17 @@ def _next_position(settings: Record, sample: Sample, now: Point) -> Point:
 
 
 @kernel
-def _widen_spans(spans: Array, first: int, start: Point, end: Point) -> None:
+def _widened(west: Lanes, east: Lanes, rows: Lanes, start: Point, end: Point) -> tuple[Lanes, Lanes]:
     """Stretch each row that this edge crosses to hold it. The wedge is convex, so its edges suffice."""
     (x, y), (top_x, top_y) = (start, end) if start[1] <= end[1] else (end, start)
     slope = (top_x - x) / (top_y - y) if top_y > y else 0.0
-    enters, last = x, math.floor(top_y)
-    for row in range(math.floor(y), last + 1):
-        leaves = top_x if row == last else x + slope * (row + 1 - y)
-        spans[row - first, 0] = min(spans[row - first, 0], enters, leaves)
-        spans[row - first, 1] = max(spans[row - first, 1], enters, leaves)
-        enters = leaves
+    enters = where(rows <= y, x, x + slope * (rows - y))
+    leaves = where(rows + 1 > top_y, top_x, x + slope * (rows + 1 - y))
+    crosses = (rows + 1 > y) & (rows <= top_y)
+    return (
+        where(crosses, minimum(west, minimum(enters, leaves)), west),
+        where(crosses, maximum(east, maximum(enters, leaves)), east),
+    )
 
 
 @kernel

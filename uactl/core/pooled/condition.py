@@ -4,30 +4,34 @@ This notices a failed or restored site within seconds, long before each place ha
 """
 
 from uactl.core.jit import kernel
+from uactl.core.lanes import Lanes, single, where
+from uactl.core.pooled.tables import Pooled
 from uactl.core.tables import Record
+
+_BEST = 1e9  # so that it fits in single precision
 
 
 @kernel
-def condition_of(condition: Record, settings: Record, time_s: float) -> tuple[float, float]:
-    """The factor on the cell's rates, and how stale that is, from 0 to 1. Stale news fades toward normal."""
-    if condition.square == 0:
-        return 1.0, 0.0
-    silence_s = abs(time_s - condition.time_s)
-    staleness = silence_s / (silence_s + settings.staleness_s)
-    return 1 + (condition.factor - 1) * (1 - staleness), staleness
+def faded(settings: Record, condition: Lanes, silence_s: Lanes) -> tuple[Lanes, Lanes]:
+    """The factor on a cell's rates, and how stale that is, from 0 to 1. Stale news fades toward normal."""
+    silence_s = abs(single(silence_s))
+    staleness, was_measured = silence_s / (silence_s + settings.staleness_s), condition > 0
+    return where(was_measured, condition + (1 - condition) * staleness, 1.0), where(
+        was_measured, staleness, 0.0
+    )
 
 
 @kernel
 def note_condition(
-    condition: Record, settings: Record, time_s: float, predicted: float, rate: float, typical: float
+    model: Pooled, settings: Record, cell: int, time_s: float, predicted: float, rate: float, typical: float
 ) -> None:
-    elapsed_s = time_s - condition.time_s
-    is_late = -settings.condition_s < elapsed_s <= 0  # any earlier, and it is the clock that has changed
-    kept = 1.0 if is_late else settings.condition_s / (settings.condition_s + abs(elapsed_s))
-    condition.time_s = condition.time_s if is_late else time_s
-    condition.cross = condition.cross * kept + predicted * rate
-    condition.square = condition.square * kept + predicted * predicted + 1e-100
+    fit, elapsed_s, kept = model.condition_fits[cell], time_s - model.measured_s[cell], 1.0
+    if not -settings.condition_s < elapsed_s <= 0:  # any earlier is not late: the clock has changed
+        model.measured_s[cell], kept = time_s, settings.condition_s / (settings.condition_s + abs(elapsed_s))
+    fit.cross = fit.cross * kept + predicted * rate
+    fit.square = fit.square * kept + predicted * predicted
 
     prior = settings.condition_prior * typical * typical
-    change = (condition.cross + prior) / (condition.square + prior) - 1
-    condition.factor = 1 + change * change**4 / (change**4 + settings.condition_gate**4)
+    change = (fit.cross + prior) / (fit.square + prior) - 1
+    condition = 1 + change * change**4 / (change**4 + settings.condition_gate**4)
+    model.conditions[cell] = min(condition, _BEST)

@@ -7,85 +7,102 @@ Vehicles that ask another site's controller are known from their data rates, a p
 
 import math
 
+import numpy as np
+
 from uactl.core.jit import kernel
-from uactl.core.ledger import SECTORS, Ledger
-from uactl.core.pooled.squares import octave
+from uactl.core.lanes import (
+    Lanes,
+    each,
+    floor,
+    gather,
+    lane_numbers,
+    maximum,
+    minimum,
+    octave,
+    single,
+    sqrt,
+    store,
+    where,
+)
+from uactl.core.ledger import SECTORS, Ledger, by_cell
 from uactl.core.pooled.tables import VISITOR_PERIODS
-from uactl.core.tables import Array, Record
+from uactl.core.tables import NONE, Array, Record
 
 _UNIT = 1024  # loudness is counted in whole numbers, so that taking a vehicle out leaves no rounding behind
-_LOUDEST = 2**16 - 1
 _LEVELS = 16
 _FIT_MEMORY = 2000.0  # in typical samples
 _TAN_HALF_SECTOR = math.tan(math.pi / SECTORS)
 
 
 @kernel
-def sector_of(site: Record, x_m: float, y_m: float) -> int:
+def sector_of(east_m: Lanes, north_m: Lanes) -> Lanes:
     """One of eight, centred on the compass points. A site without a position has only one."""
-    east, north = x_m - site.x_m, y_m - site.y_m
-    is_east, is_north = int(east > 0), int(north > 0)
+    is_east, is_north = where(east_m > 0, 1, 0), where(north_m > 0, 1, 0)
     sector = 4 + 2 * is_east + is_north
-    sector = is_north if abs(east) < _TAN_HALF_SECTOR * abs(north) else sector
-    return 2 + is_east if abs(north) < _TAN_HALF_SECTOR * abs(east) else sector
+    sector = where(abs(east_m) < _TAN_HALF_SECTOR * abs(north_m), is_north, sector)
+    return where(abs(north_m) < _TAN_HALF_SECTOR * abs(east_m), 2 + is_east, sector)
 
 
 @kernel
-def crowd_at(ledger: Ledger, cell: int, sector: int) -> float:
+def crowd_at(ledger: Ledger, cells: Lanes, sectors: Lanes) -> Lanes:
     """A vehicle that the site serves at a typical rate, in the same sector, counts 1."""
-    own, everywhere = ledger.crowds[cell, sector], ledger.crowds[cell, SECTORS]
-    return float((own + ledger.settings[0].sector_leak * (everywhere - own)) * (1 / _UNIT))
+    own, everywhere = gather(ledger.beams, cells * SECTORS + sectors), by_cell(ledger.crowds, cells)
+    return (own + ledger.settings[0].sector_leak * (everywhere - own)) * (1 / _UNIT)
 
 
 @kernel
-def join_crowd(ledger: Ledger, link: Record, cell: int, sector: int, strength: float, serves: bool) -> None:
+def join_crowds(ledger: Ledger, voice: Record, cells: Lanes, sectors: Lanes, loudness: Lanes) -> None:
+    store(voice.beam, where(cells >= 0, cells * SECTORS + sectors, NONE))
+    store(voice.loudness, floor(loudness * _UNIT))
+    for lane in each(cells >= 0):
+        beam = np.uint16(voice.beam[lane])
+        ledger.beams[beam] += voice.loudness[lane]
+        ledger.crowds[beam // np.uint16(SECTORS)] += voice.loudness[lane]
+
+
+@kernel
+def loudness_of(settings: Record, strength: Lanes, serves: Lanes) -> Lanes:
     """`strength` is the vehicle's expected rate there, in typical rates."""
-    link.loudness, link.sector = int(_loudness(ledger.settings[0], strength, serves) * _UNIT), sector
-    ledger.crowds[cell, sector] += link.loudness
-    ledger.crowds[cell, SECTORS] += link.loudness
+    aim = where(serves, 1.0, settings.aimed_elsewhere)
+    return minimum(strength * strength * aim, settings.loudest / _UNIT)
 
 
 @kernel
-def _loudness(settings: Record, strength: float, serves: bool) -> float:
-    return float(min(strength * strength * (1.0 if serves else settings.aimed_elsewhere), _LOUDEST / _UNIT))
-
-
-@kernel
-def visitors_at(visitors: Array, settings: Record, time_s: float, sector: int) -> float:
+def visitors_at(visitors: Array, settings: Record, cells: Lanes, sectors: Lanes, time_s: float) -> Lanes:
     """The louder of the last two periods, since the news of the very last may still be on its way."""
-    now, crowd = math.floor(time_s / settings.period_s), 0.0
-    for period in range(now - 2, now):
-        heard = visitors[period % VISITOR_PERIODS]
-        if heard.period == period:
-            own = heard.loudness[sector]
-            crowd = max(crowd, own + settings.sector_leak * (heard.loudness[SECTORS] - own))
-    return crowd
+    now, crowds = math.floor(time_s / settings.period_s), cells * 0.0
+    for lane in each(cells >= 0):
+        for period in range(now - 2, now):
+            heard = visitors[cells[lane], period % VISITOR_PERIODS]
+            if heard.period == period:
+                own = heard.loudness[sectors[lane]]
+                crowd = own + settings.sector_leak * (heard.loudness[SECTORS] - own)
+                crowds = where(lane_numbers() == lane, maximum(crowds, crowd), crowds)
+    return crowds
 
 
 @kernel
-def join_visitors(
-    visitors: Array, settings: Record, time_s: float, sector: int, strength: float, serves: bool
-) -> None:
+def join_visitors(visitors: Array, settings: Record, time_s: float, sector: int, loudness: float) -> None:
     period = math.floor(time_s / settings.period_s)
     heard = visitors[period % VISITOR_PERIODS]
     if heard.period != period:
         heard.period = period
-        for each in range(SECTORS + 1):
-            heard.loudness[each] = 0.0
-    heard.loudness[sector] += _loudness(settings, strength, serves)
-    heard.loudness[SECTORS] += _loudness(settings, strength, serves)
+        for other in range(SECTORS + 1):
+            heard.loudness[other] = 0.0
+    heard.loudness[sector] += loudness
+    heard.loudness[SECTORS] += loudness
 
 
 @kernel
-def crowding_class(strength: float, crowd: float) -> int:
-    level = min(octave(crowd + 1 / 128) + 7, _LEVELS - 1)
-    return int(min(strength * 3, 3.0)) * _LEVELS + level
+def crowding_class(strength: Lanes, crowd: Lanes) -> Lanes:
+    level = minimum(octave(crowd + 1 / 128) + 7, _LEVELS - 1)
+    return floor(minimum(strength * 3, 3.0)) * _LEVELS + level
 
 
 @kernel
-def crowding_factor(fit: Record, settings: Record, typical: float) -> float:
+def crowding_factor(fits: Array, settings: Record, crowding: Lanes, typical: float) -> Lanes:
     prior = settings.crowd_prior * typical * typical
-    return float((fit.cross + prior) / (fit.square + prior))
+    return single((gather(fits["cross"], crowding) + prior) / (gather(fits["square"], crowding) + prior))
 
 
 @kernel
@@ -96,6 +113,6 @@ def note_crowding(fit: Record, predicted: float, rate: float, typical: float) ->
 
 
 @kernel
-def harm(settings: Record, strength: float, crowd: float) -> float:
-    """What aiming at this site costs the others, in typical rates."""
-    return float(settings.harm_price * math.sqrt(strength) * crowd / (crowd + settings.harm_crowd))
+def harm(settings: Record, strength: Lanes, crowd: Lanes) -> Lanes:
+    """What aiming at each site costs the others, in typical rates."""
+    return settings.harm_price * sqrt(strength) * crowd / (crowd + settings.harm_crowd)

@@ -2,11 +2,12 @@
 
 import math
 
-from uactl.core.jit import kernel
+from uactl.core.jit import kernel, widened
+from uactl.core.lanes import LANES, first, load, store
 from uactl.core.ledger import Ledger
 from uactl.core.model import refresh
-from uactl.core.pooled.tables import LANES, SHIFTS, Pooled
-from uactl.core.tables import NONE, Record, find
+from uactl.core.pooled.tables import EMPTY, SHIFTS, Pooled
+from uactl.core.tables import NONE, Record
 
 NEAREST = 12
 
@@ -18,38 +19,40 @@ def open_region(model: Pooled, ledger: Ledger, region: Record, x_m: float, y_m: 
         (math.floor(x_m / side_m) + 0.5) * side_m,
         (math.floor(y_m / side_m) + 0.5) * side_m,
     )
-    region.first_square = NONE
-    for lane in range(LANES):
-        region.cells[lane] = NONE
+    region.square, region.first_square = EMPTY, EMPTY
+    store(region.cells, NONE)
     _enrol_nearest(model, ledger, region)
 
 
 @refresh.register(Pooled)
 def _refresh(model: Pooled, ledger: Ledger) -> None:
+    for cell in range(len(ledger.cells)):
+        model.ready.sites[0, cell], model.ready.sites[1, cell] = (
+            ledger.cells[cell].x_m,
+            ledger.cells[cell].y_m,
+        )
     for row in range(model.regions.used[0]):
         _enrol_nearest(model, ledger, model.regions.rows[row])
 
 
 @kernel
 def lane_of(region: Record, cell: int) -> int:
-    for lane in range(LANES):
-        if region.cells[lane] == cell:
-            return lane
-    return NONE
+    return first(load(region.cells) == cell)
 
 
 @kernel
 def claim_lane(model: Pooled, region: Record, cell: int) -> int:
     """The cell's own lane, else a free one, else that of the weakest cell that is not among the nearest."""
     lane = lane_of(region, cell)
-    if lane == NONE:
-        lane = lane_of(region, NONE)
+    if lane != NONE:
+        return lane
+    lane = lane_of(region, widened(NONE))
     if lane == NONE:
         lane = _weakest_lane(model, region)
         row = region.first_square
-        while row != NONE:
-            square = model.squares.rows[row]
-            square.lanes[lane, 0], square.lanes[lane, 1], row = 0.0, 0.0, square.next
+        while row != EMPTY:
+            model.rates[row].weight[lane], model.rates[row].total[lane] = 0.0, 0.0
+            row = model.squares[row].next
     region.cells[lane] = cell
     return lane
 
@@ -78,11 +81,9 @@ def _enrol_nearest(model: Pooled, ledger: Ledger, region: Record) -> None:
 
 @kernel
 def _weakest_lane(model: Pooled, region: Record) -> int:
-    row = find(model.squares, region.key)
-    weakest, lowest = NONE, math.inf
+    rates, weakest, lowest = model.rates[region.square], NONE, math.inf
     for lane in range(LANES):
-        lanes = model.squares.rows[max(row, 0)].lanes
-        worth = lanes[lane, 1] / (lanes[lane, 0] + 1)
+        worth = rates.total[lane] / (rates.weight[lane] + 1)
         if not region.pinned >> lane & 1 and worth < lowest:
             weakest, lowest = lane, worth
     return weakest

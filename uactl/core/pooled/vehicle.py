@@ -1,11 +1,11 @@
 """A vehicle's side of `pooled`: Thompson sampling around the map's rates, corrected by its own last few."""
 
-import math
-
 from uactl.core.jit import kernel
-from uactl.core.ledger import Ledger, is_handover
-from uactl.core.streams import mix, normal
-from uactl.core.tables import Array, Record
+from uactl.core.lanes import LANES, Lanes, load, maximum, single, sqrt, store, where
+from uactl.core.ledger import Ledger, by_cell
+from uactl.core.model import normals
+from uactl.core.streams import mix
+from uactl.core.tables import NONE, Record
 
 _PILOT_MEMORY = 0.9  # a period
 _REFERENCE_SHARE = 0.25
@@ -13,52 +13,60 @@ _SPENT = 1e-4
 
 
 @kernel
-def fade(settings: Record, vehicle: Record, links: Array, elapsed_s: float) -> None:
-    vehicle.piloted *= _PILOT_MEMORY
-    kept = math.exp(-abs(elapsed_s) / settings.shortfall_s)
-    for link in links:
-        link.weight *= kept * kept
-        link.shortfall *= kept
-        if link.weight < _SPENT:  # or it would go on down into denormal numbers, which are slow
-            link.shortfall, link.weight = 0.0, 0.0
+def fade(ledger: Ledger, vehicle: int, elapsed_s: float) -> None:
+    ledger.vehicles.rows[vehicle].piloted *= _PILOT_MEMORY
+    kept = _decay(abs(elapsed_s) / ledger.settings[0].shortfall_s)
+    for cell in range(0, ledger.weights.shape[1], LANES):
+        shortfalls, weights = ledger.shortfalls[vehicle, cell:], ledger.weights[vehicle, cell:]
+        weight = load(weights) * (kept * kept)
+        is_spent = weight < _SPENT  # or it would go on down into denormal numbers, which are slow
+        store(weights, where(is_spent, 0.0, weight))
+        store(shortfalls, where(is_spent, 0.0, load(shortfalls) * kept))
 
 
 @kernel
-def observe(settings: Record, link: Record, offer: Record, reference: float, rate: float) -> None:
+def observe(ledger: Ledger, ticket: Record, cell: int, offered: float, rate: float) -> None:
     """A shortfall is relative to the offer's rate and some of the best offer's, so it moves with the map."""
-    unit = offer.rate + _REFERENCE_SHARE * reference
-    link.shortfall += settings.trust * ((offer.rate - rate) / unit - link.shortfall)
-    link.weight += settings.trust * (1 - link.weight)
+    trust, shortfalls, weights = (
+        ledger.settings[0].trust,
+        ledger.shortfalls[ticket.vehicle],
+        ledger.weights[ticket.vehicle],
+    )
+    shortfalls[cell] += trust * (single(offered - rate) / _unit(ticket, offered) - shortfalls[cell])
+    weights[cell] += trust - trust * weights[cell]
 
 
 @kernel
-def sampled_worth(
-    ledger: Ledger, ticket: Record, offer: Record, shortfall: float, weight: float, reference: float
-) -> float:
+def sampled_worth(ledger: Ledger, ticket: Record, block: Record, among: Lanes, remembers: bool) -> Lanes:
     """A draw is held for some periods, since each fresh one could cost a handover."""
-    settings, vehicle = ledger.settings[0], ledger.vehicles.rows[ticket.vehicle]
-    rate = corrected_rate(offer, shortfall, reference)
+    settings, vehicle, cells = ledger.settings[0], ledger.vehicles.rows[ticket.vehicle], load(block.cell)
+    rate = corrected_rate(ticket, block, by_cell(ledger.shortfalls[ticket.vehicle], cells) * remembers)
     if vehicle.piloted < 1:
         stream = mix(mix(vehicle.stream, int(vehicle.periods / settings.draw_periods)), 5)
-        sigma = settings.draw_width * (1 - vehicle.piloted) * offer.spread * math.sqrt(1 - weight)
-        rate += sigma * normal(stream, ledger.cells[offer.cell].key)
-    return worth(settings, ticket, offer, rate)
+        unknown = 1 - by_cell(ledger.weights[ticket.vehicle], cells) * remembers
+        sigma = settings.draw_width * (1 - vehicle.piloted) * load(block.spread) * sqrt(unknown)
+        rate = rate + sigma * normals(ledger, block, among, stream)
+    return worth(settings, ticket, block, rate)
 
 
 @kernel
-def corrected_rate(offer: Record, shortfall: float, reference: float) -> float:
-    return float(offer.rate - shortfall * (offer.rate + _REFERENCE_SHARE * reference))
+def corrected_rate(ticket: Record, block: Record, shortfall: Lanes) -> Lanes:
+    return load(block.rate) - shortfall * _unit(ticket, load(block.rate))
 
 
 @kernel
-def worth(settings: Record, ticket: Record, offer: Record, rate: float) -> float:
-    kept = max(rate, 0.0) * (1 - settings.handover_cost * is_handover(ticket.previous, offer.cell))
-    return float(max(kept + offer.bonus, settings.least_share * kept))
+def worth(settings: Record, ticket: Record, block: Record, rate: Lanes) -> Lanes:
+    after_moving = 1.0 if ticket.previous == NONE else 1 - settings.handover_cost
+    kept = maximum(rate, 0.0) * where(load(block.cell) == ticket.previous, 1.0, after_moving)
+    return maximum(kept + load(block.bonus), settings.least_share * kept)
 
 
 @kernel
-def best_rate(offers: Array) -> float:
-    best = 1e-30
-    for offer in offers:
-        best = max(best, offer.rate)
-    return best
+def _unit(ticket: Record, offered: Lanes) -> Lanes:
+    return offered + single(_REFERENCE_SHARE * ticket.best_rate + 1e-30)
+
+
+@kernel
+def _decay(lifetimes: float) -> float:
+    """exp(-lifetimes) to within 0.001, without a call to a library that differs from machine to machine."""
+    return (1 / (1 + lifetimes / 8 + lifetimes * lifetimes / 128)) ** 8

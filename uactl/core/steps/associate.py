@@ -1,10 +1,11 @@
 """Choose a ticket's cell. This reads the offers and the vehicle's own state, never the map."""
 
-from uactl.core.jit import kernel
+from uactl.core.jit import kernel, widened
+from uactl.core.lanes import first, load, prefetch
 from uactl.core.ledger import Ledger, Rule, is_handover, is_usable, ticket_row
-from uactl.core.model import better, nobody
+from uactl.core.model import AHEAD, better, nobody
 from uactl.core.paper.thompson import sampled_rate
-from uactl.core.pooled.vehicle import best_rate, sampled_worth
+from uactl.core.pooled.vehicle import sampled_worth
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Array, Record, layout
 from uactl.core.vehicles import is_on_trip
@@ -22,11 +23,13 @@ def associate(ledger: Ledger, decisions: Array) -> int:
     for row in range(len(decisions)):
         if not can_decide(ledger, decisions[row].ticket):
             return row
-    for decision in decisions:
+    for row, decision in enumerate(decisions):
+        if row + AHEAD < len(decisions):
+            _fetch(ledger, ticket_row(ledger, decisions[row + AHEAD].ticket))
         at = ticket_row(ledger, decision.ticket)
         ticket = ledger.tickets[at]
-        if not is_usable(ledger, ticket.chosen):
-            _decide(ledger, ticket, ledger.offers[at, : ticket.offers], decision.advice)
+        if not is_usable(ledger, widened(ticket.chosen)):
+            _decide(ledger, ticket, ledger.offers[at, : ticket.blocks], decision.advice)
         decision.cell, decision.handover = ticket.chosen, is_handover(ticket.previous, ticket.chosen)
     return NONE
 
@@ -35,8 +38,8 @@ def associate(ledger: Ledger, decisions: Array) -> int:
 def can_decide(ledger: Ledger, number: int) -> bool:
     at = ticket_row(ledger, max(number, 1))
     if number >= 1 and ledger.tickets[at].number == number:
-        for offer in ledger.offers[at, : ledger.tickets[at].offers]:
-            if is_usable(ledger, offer.cell):
+        for block in ledger.offers[at, : ledger.tickets[at].blocks]:
+            if first(is_usable(ledger, load(block.cell))) != NONE:
                 return True
     return False
 
@@ -57,12 +60,19 @@ def note_serving(ledger: Ledger, ticket: Record, cell: int) -> None:
 
 
 @kernel
+def _fetch(ledger: Ledger, at: int) -> None:
+    prefetch(ledger.offers[at], 0)
+    prefetch(ledger.vehicles.rows, ledger.tickets[at].vehicle)
+    prefetch(ledger.shortfalls, ledger.tickets[at].vehicle)
+
+
+@kernel
 def _decide(ledger: Ledger, ticket: Record, offers: Array, advice: int) -> None:
     rule, tally = ledger.settings[0].rule, ledger.tally[0]
     ticket.previous = previous_cell(ledger, ticket)
     if rule == Rule.PYTHON:
         ticket.chosen = advice
-    elif (rule == Rule.CC_UCB or rule == Rule.CUCB) and is_usable(ledger, ticket.probe):
+    elif (rule == Rule.CC_UCB or rule == Rule.CUCB) and is_usable(ledger, widened(ticket.probe)):
         ticket.chosen = ticket.probe
     else:
         ticket.chosen = _greatest_sample(ledger, ticket, offers)
@@ -76,17 +86,16 @@ def _decide(ledger: Ledger, ticket: Record, offers: Array, advice: int) -> None:
 def _greatest_sample(ledger: Ledger, ticket: Record, offers: Array) -> int:
     """Among the competitive cells, or among the rest if all of those have since gone out of service."""
     remembers = is_on_trip(ledger.vehicles.rows[ticket.vehicle], ticket)
-    best, reference = nobody(), best_rate(offers)
+    best, stream = nobody(), mix(ticket.stream, 4)
     for competitive in (True, False):
-        for offer in offers:
-            if offer.competitive == competitive and is_usable(ledger, offer.cell):
-                link = ledger.links[ticket.vehicle, offer.cell]
-                shortfall, weight = link.shortfall * remembers, link.weight * remembers
-                if ledger.settings[0].rule == Rule.POOLED:
-                    score = sampled_worth(ledger, ticket, offer, shortfall, weight, reference)
-                else:
-                    score = sampled_rate(ledger, ticket, offer, shortfall, weight)
-                best = better(best, score, offer.cell, ledger, mix(ticket.stream, 4))
+        for block in offers:
+            among = is_usable(ledger, load(block.cell)) & (load(block.competitive) == competitive)
+            if ledger.settings[0].rule == Rule.POOLED:
+                worths = sampled_worth(ledger, ticket, block, among, remembers)
+                best = better(best, block, among, worths, ledger, stream)
+            else:
+                rates = sampled_rate(ledger, ticket, block, among, remembers)
+                best = better(best, block, among, rates, ledger, stream)
         if best.cell != NONE:
             break
     return best.cell

@@ -2,14 +2,15 @@
 
 import math
 
-from uactl.core.jit import kernel, widened
+from uactl.core.jit import as_row, kernel, widened
+from uactl.core.lanes import first, load, prefetch
 from uactl.core.ledger import Ledger, Rule, is_handover, ticket_row
 from uactl.core.messages import Outcome
-from uactl.core.model import ELSEWHERE, Model, Sample, teach
+from uactl.core.model import AHEAD, Model, Sample, fetch_rows, note_visitor, teach
 from uactl.core.paper.thompson import record_pull
-from uactl.core.pooled.vehicle import best_rate, observe
+from uactl.core.pooled.vehicle import observe
 from uactl.core.steps.associate import note_serving, previous_cell
-from uactl.core.steps.estimate import clamped_speed, is_sound_context
+from uactl.core.steps.estimate import LARGEST, clamped_speed, is_sound_context
 from uactl.core.tables import NONE, Array, Record, layout
 from uactl.core.vehicles import is_on_trip
 
@@ -28,7 +29,7 @@ REWARD = layout(
 def check_rewards(ledger: Ledger, rewards: Array) -> int:
     for row in range(len(rewards)):
         was_issued = 1 <= rewards[row].ticket <= ledger.tally[0].estimates
-        if not (was_issued and 0 <= rewards[row].rate_bps < math.inf):
+        if not (was_issued and 0 <= rewards[row].rate_bps <= LARGEST):
             return row
     return NONE
 
@@ -38,28 +39,50 @@ def reward(ledger: Ledger, model: Model, rewards: Array, pilot: bool) -> int:
     refused = check_rewards(ledger, rewards)
     if refused != NONE:
         return refused
-    for request in rewards:
-        request.outcome = _apply(ledger, model, request, pilot)
+    for row in range(len(rewards)):
+        if row + 2 * AHEAD < len(rewards):
+            prefetch(ledger.tickets, ticket_row(ledger, rewards[row + 2 * AHEAD].ticket))
+            _fetch(ledger, model, rewards[row + AHEAD], pilot)
+        rewards[row].outcome = _apply(ledger, model, rewards[row], pilot)
     return NONE
 
 
 def learn(ledger: Ledger, model: Model, samples: Array) -> int:
     for row in range(len(samples)):
-        if not (is_sound_context(samples[row]) and 0 <= samples[row].rate_bps < math.inf):
+        if not (is_sound_context(samples[row]) and 0 <= samples[row].rate_bps <= LARGEST):
             return row
     for given in samples:
         if _teaches_the_map(ledger.settings[0].rule, given.pilot, False):
             speed_mps, rate = clamped_speed(ledger, given.speed_mps), _clamped_rate(ledger, given.rate_bps)
             where = (given.time_s, given.x_m, given.y_m, speed_mps, given.heading_deg)
-            teach(model, ledger, Sample(*where, widened(given.cell), rate, given.pilot, widened(ELSEWHERE)))
+            not_offered = (ledger.tickets[0].rows[:0], widened(NONE), widened(NONE), math.nan)
+            sample = Sample(*where, widened(given.cell), rate, given.pilot, *not_offered)
+            teach(model, ledger, sample)
+            if not given.pilot:
+                note_visitor(model, ledger, sample)
             ledger.cells[given.cell].samples += 1
     ledger.tally[0].learned += len(samples)
     return NONE
 
 
 @kernel
+def _fetch(ledger: Ledger, model: Model, request: Record, pilot: bool) -> None:
+    at = ticket_row(ledger, request.ticket)
+    ticket, block = ledger.tickets[at], ledger.offers[at, 0]
+    prefetch(ledger.probed[at], 0)
+    prefetch(block.cell, 0)
+    prefetch(block.rate, 0)
+    prefetch(block.usual, 0)
+    prefetch(ledger.vehicles.rows, ticket.vehicle)
+    prefetch(ledger.shortfalls[ticket.vehicle], request.cell)
+    prefetch(ledger.weights[ticket.vehicle], request.cell)
+    if _teaches_the_map(ledger.settings[0].rule, pilot, True):
+        fetch_rows(model, ticket.rows, True)
+
+
+@kernel
 def _apply(ledger: Ledger, model: Model, request: Record, pilot: bool) -> int:
-    tally, cell = ledger.tally[0], request.cell
+    tally, cell = ledger.tally[0], as_row(request.cell)
     at = ticket_row(ledger, request.ticket)
     ticket = ledger.tickets[at]
     if ticket.number != request.ticket:
@@ -80,12 +103,14 @@ def _apply(ledger: Ledger, model: Model, request: Record, pilot: bool) -> int:
         request.rate = _clamped_rate(ledger, _without_handover_loss(ledger, ticket, request))
         note_serving(ledger, ticket, cell)
 
-    offers = ledger.offers[at, : ticket.offers]
-    place = _place_of(offers, cell)
+    offers = ledger.offers[at]
+    block, lane = _place_of(ticket, offers, cell)
     if _teaches_the_map(ledger.settings[0].rule, pilot, was_probed):
         where = (ticket.time_s, ticket.x_m, ticket.y_m, ticket.speed_mps, ticket.heading_deg)
-        crowding = NONE if place == NONE else offers[place].crowding
-        sample = Sample(*where, cell, request.rate, pilot, crowding)
+        crowding, usual = NONE, math.nan
+        if lane != NONE:
+            crowding, usual = offers[block].crowding[lane], offers[block].usual[lane]
+        sample = Sample(*where, cell, request.rate, pilot, ticket.rows[:], lane, crowding, usual)
         teach(model, ledger, sample)
         _keep(ledger, sample)
 
@@ -97,8 +122,12 @@ def _apply(ledger: Ledger, model: Model, request: Record, pilot: bool) -> int:
         vehicle.piloted = 1.0
     else:
         vehicle.reported_ticket = ticket.number
-    if place != NONE:
-        _teach_the_vehicle(ledger, ledger.links[ticket.vehicle, cell], offers, place, request.rate, pilot)
+    if lane != NONE:
+        rule, offered = ledger.settings[0].rule, offers[block].rate[lane]
+        if rule == Rule.POOLED:
+            observe(ledger, ticket, cell, offered, request.rate)
+        elif not pilot and (rule == Rule.SD_CC_UCB or rule == Rule.TS):
+            record_pull(ledger, widened(ticket.vehicle), cell, offered, request.rate)
     return Outcome.APPLIED.value
 
 
@@ -111,22 +140,13 @@ def _teaches_the_map(rule: int, pilot: bool, was_probed: bool) -> bool:
 
 
 @kernel
-def _teach_the_vehicle(
-    ledger: Ledger, link: Record, offers: Array, place: int, rate: float, pilot: bool
-) -> None:
-    settings = ledger.settings[0]
-    if settings.rule == Rule.POOLED:
-        observe(settings, link, offers[place], best_rate(offers), rate)
-    elif not pilot and (settings.rule == Rule.SD_CC_UCB or settings.rule == Rule.TS):
-        record_pull(link, offers[place], rate)
-
-
-@kernel
-def _place_of(offers: Array, cell: int) -> int:
-    for place in range(len(offers)):
-        if offers[place].cell == cell:
-            return place
-    return NONE
+def _place_of(ticket: Record, offers: Array, cell: int) -> tuple[int, int]:
+    """The cell's block and lane."""
+    for block in range(ticket.blocks):
+        lane = first(load(offers[block].cell) == cell)
+        if lane != NONE:
+            return block, lane
+    return 0, NONE
 
 
 @kernel
