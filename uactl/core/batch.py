@@ -14,9 +14,6 @@ from uactl.core.ledger import SAMPLE
 from uactl.core.messages import Associations, Estimates, Samples
 from uactl.core.refusals import check_context, check_each, context_of, count_rows, fill, in_row
 from uactl.core.single import refuse_associate, refuse_estimate, refuse_reward
-from uactl.core.steps.associate import DECISION
-from uactl.core.steps.estimate import QUESTION
-from uactl.core.steps.reward import REWARD
 from uactl.core.tables import NONE, Array
 from uactl.core.unpacking import as_sheets
 
@@ -38,7 +35,7 @@ class Contexts(NamedTuple):
 
 
 def check_estimates(engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible) -> None:
-    _ask(engine, engine.check_questions, vehicles, contexts, eligible, 0)
+    _ask(engine, engine.check_questions, _questions(engine, vehicles, contexts, 0), vehicles, eligible)
 
 
 def check_rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any) -> None:
@@ -49,15 +46,15 @@ def check_rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: 
 def estimate_batch(
     engine: Engine, vehicles: Sequence[str], contexts: Contexts, eligible: Eligible, request_id: int
 ) -> Estimates:
-    offers = engine.room_for_offers(count_rows("vehicles", vehicles, engine.config.max_tickets))
-    questions = _ask(engine, partial(engine.estimate, offers), vehicles, contexts, eligible, request_id)
-    tickets, scale = questions["ticket"].copy(), engine.config.max_rate_bps
+    questions = _questions(engine, vehicles, contexts, request_id)
+    offers = engine.room_for_offers(len(questions))
+    _ask(engine, partial(engine.estimate, offers), questions, vehicles, eligible)
     estimates = object.__new__(Estimates)
     estimates.__dict__.update(
         cells=engine.columns,
-        tickets=tickets,
+        tickets=questions["ticket"].copy(),
         probe_cells=engine.name_array.take(questions["probe"]).tolist(),
-        _packed=(as_sheets, offers, questions["blocks"], list(engine.indices.values()), scale),
+        _packed=(as_sheets, offers, questions["blocks"].copy(), engine.column_indices, engine.scale),
     )
     return estimates
 
@@ -73,7 +70,7 @@ def reward_batch(
 
 
 def associate_batch(engine: Engine, tickets: Any) -> Associations:
-    decisions = np.empty(count_rows("tickets", tickets, engine.config.max_tickets), DECISION)
+    decisions = engine.requests.decisions[: count_rows("tickets", tickets, engine.config.max_tickets)]
     fill(decisions["ticket"], "ticket", tickets, "iu")
     refused = engine.associate(decisions)
     if refused != NONE:
@@ -112,15 +109,11 @@ def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]
 def _ask(
     engine: Engine,
     step: Callable[[Array, bytes, Array], int],
+    questions: Array,
     vehicles: Sequence[str],
-    contexts: Contexts,
     eligible: Eligible,
-    request_id: int,
-) -> Array:
-    rows = count_rows("vehicles", vehicles, engine.config.max_tickets)
-    questions, masks = _questions(engine, rows, contexts), _masks(engine, rows, eligible)
-    if request_id or type(request_id) is not int:
-        questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
+) -> None:
+    masks = _masks(engine, len(questions), eligible)
     try:
         ids = "\0".join(vehicles).encode()
     except (TypeError, UnicodeError):
@@ -131,11 +124,10 @@ def _ask(
         check_each(partial(check_id, "vehicle"), vehicles)
         with in_row(refused):
             raise refuse_estimate(vehicles[refused], context_of(questions[refused]), 0)
-    return questions
 
 
 def _rewards(engine: Engine, tickets: Any, cells: Sequence[str], rate_bps: Any) -> Array:
-    rewards = np.empty(count_rows("cells", cells, engine.config.max_tickets), REWARD)
+    rewards = engine.requests.rewards[: count_rows("cells", cells, engine.config.max_tickets)]
     fill(rewards["ticket"], "ticket", tickets, "iu")
     fill(rewards["rate_bps"], "rate_bps", rate_bps)
     engine.find_cells(cells, rewards["cell"])
@@ -150,11 +142,12 @@ def _raise_if_refused(engine: Engine, rewards: Array, refused: int) -> None:
             raise refuse_reward(engine, reward.ticket, engine.names[reward.cell], float(reward.rate_bps))
 
 
-def _questions(engine: Engine, rows: int, contexts: Contexts) -> Array:
-    questions = np.zeros(rows, QUESTION)
+def _questions(engine: Engine, vehicles: Sequence[str], contexts: Contexts, request_id: int) -> Array:
+    questions = engine.requests.questions[: count_rows("vehicles", vehicles, engine.config.max_tickets)]
+    questions["request_id"] = check_whole("request_id", request_id, 0, 2**63 - 1)
     x_m, y_m, heading_deg = contexts.x_m, contexts.y_m, contexts.heading_deg
     if contexts.lat is not None or contexts.lon is not None:
-        lat, lon = np.empty((2, rows))
+        lat, lon = np.empty((2, len(questions)))
         fill(lat, "lat", contexts.lat)
         fill(lon, "lon", contexts.lon)
         x_m, y_m = engine.metres(x_m, y_m, lat, lon)

@@ -212,7 +212,7 @@ def check_number(field: str, value: Any, low: float = -math.inf, high: float = m
 
 def check_whole(field: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int if it is a whole number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or not low <= int(value) <= high:
         raise InvalidInput(field, f"must be a whole number from {low} to {high}, not {value!r:.60}")
     return int(value)
 

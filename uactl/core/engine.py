@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,19 @@ from uactl.core.steps.associate import DECISION, associate
 from uactl.core.steps.estimate import QUESTION, check_questions, estimate
 from uactl.core.steps.reward import REWARD, check_rewards, learn, reward
 from uactl.core.steps.small import cells_changed, explain, find_each, key_of, leave
-from uactl.core.tables import KEYED, NONE, Array, Table, fill_slots, new_table
+from uactl.core.tables import KEYED, NONE, Array, Table, fill_slots, new_table, reserve
 
 NO_MASK = np.empty((1, 0), np.bool_)
 
 _MAPS = {"pooled": new_pooled, "sd-cc-ucb": new_cc_ucb, "cc-ucb": new_cc_ucb, "cucb": new_cc_ucb}
+
+
+class Requests(NamedTuple):
+    """Room for the largest batch of each kind."""
+
+    questions: Array
+    rewards: Array
+    decisions: Array
 
 
 class Engine:
@@ -44,6 +52,7 @@ class Engine:
         pools = has_map and config.policy == "pooled"
         offered = min(config.cell_capacity, MOST_OFFERS) if pools else config.cell_capacity
         self.ledger = new_ledger(config, offered, with_crowds=pools)
+        self.requests = Requests(*(reserve(config.max_tickets, row) for row in (QUESTION, REWARD, DECISION)))
         self._directory = new_table(8 * config.cell_capacity, KEYED)  # so roomy that few keys collide
         self._compile()
         self.set_cells([*config.cells, *[None] * (config.cell_capacity - len(config.cells))])
@@ -76,7 +85,7 @@ class Engine:
         self.indices = {cell.id: index for index, cell in enumerate(cells) if cell}
         self.names = [cell.id if cell else "" for cell in cells]
         self.name_array = np.array(self.names, object)
-        self.columns = tuple(self.indices)
+        self.columns, self.column_indices = tuple(self.indices), list(self.indices.values())
         for column, (name, index) in enumerate(self.indices.items()):
             row = self.ledger.cells[index]
             row.column = column

@@ -52,7 +52,7 @@ def status(engine: Engine) -> Status:
         out_of_service=tuple(
             name for name, index in engine.indices.items() if not ledger.cells[index].in_service
         ),
-        memory_bytes=sum(_buffers((ledger, engine.model)).values()),
+        memory_bytes=sum(_buffers((ledger, engine.model, engine.requests)).values()),
     )
 
 

@@ -69,8 +69,8 @@ def _squares(old: Arrays) -> Arrays:
     squares["next"] += 1
     regions["first_square"] += 1
     regions["square"] = [rows[key] + 1 for key in regions["key"].tolist()]
-    used = old["squares.used"]
-    return {"used": used, "squares": squares, "rates": rates, "children": children, "regions": regions}
+    kept = {"used": old["squares.used"], "epochs": old["squares"]["epoch"]}
+    return kept | {"squares": squares, "rates": rates, "children": children, "regions": regions}
 
 
 def _parent_of(key: int) -> int:

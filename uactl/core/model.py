@@ -25,7 +25,7 @@ from uactl.core.tables import NONE, Array, Record, layout
 Model = Any
 
 BELIEF = layout(samples="f8", average="f8", rate="f8", spread="f8", ceiling="f8", competitive="?")
-AHEAD = 8  # how many rows before its turn a batch prefetches for a request
+AHEAD = 4  # how many rows before its turn a batch prefetches for a request
 
 
 class Sample(NamedTuple):

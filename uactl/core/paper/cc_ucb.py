@@ -63,8 +63,11 @@ def estimating_phase(model: CcUcb, ledger: Ledger, ticket: Record, offers: Array
 def updating_phase(model: CcUcb, ledger: Ledger, sample: Sample) -> None:
     """Algorithm 2, for one sample. The UCB index is not stored: Algorithm 1 works it out."""
     square = square_of(ledger.settings[0], sample.x_m, sample.y_m, sample.speed_mps)
-    key = grid_key(square.x, square.y, square.band)
-    context = find(model.contexts, key)
+    key, context = grid_key(square.x, square.y, square.band), NONE
+    if len(sample.rows):
+        context = widened(sample.rows[0]) - 1
+    if context == NONE:
+        context = find(model.contexts, key)
     if context == NONE:
         context = add(model.contexts, key)
     if context == NONE:

@@ -72,10 +72,10 @@ def _update_tile(
     """Lines 3 to 8, for each of the tile's contexts that is inside the wedge."""
     ceilings = model.lowest[bound.tile, cell]
     seen, before, ceiling = load(bound.count), load(bound.average), load(ceilings)
-    average = before + (pseudo_reward - before) / (seen + 1)
-    store(bound.count, where(inside, seen + 1, seen))
-    store(bound.average, where(inside, average, before))
-    store(ceilings, where(inside, minimum(ceiling, average), ceiling))
+    average = before + where(inside, pseudo_reward - before, 0.0) / (seen + 1)
+    store(bound.count, seen + inside)
+    store(bound.average, average)
+    store(ceilings, minimum(ceiling, where(inside, average, 1.0)))
     if settings.lowest_is_current and count(inside & (before == ceiling)):
         store(ceilings, _lowest_current_means(model, bound.tile, cell))
 

@@ -56,7 +56,7 @@ def _fetch_rows(model: Pooled, rows: Array, to_teach: bool) -> None:
     for level in range(GRID_LEVEL, MAP_ROWS):  # the wider squares are few, and so at hand
         prefetch(model.rates, rows[level])
         if to_teach:
-            prefetch(model.squares, rows[level])
+            prefetch(model.epochs, rows[level])
 
 
 @make_offers.register(Pooled)

@@ -142,9 +142,9 @@ def add_sample(model: Pooled, settings: Record, rows: Rows, lane: int, prior: in
     epoch, lane = math.floor(sample.time_s / settings.memory_s * _EPOCHS_PER_HALF_LIFE), as_row(lane)
     for row in rows:
         if row != EMPTY:
-            square, rates, weight = model.squares[as_row(row)], model.rates[as_row(row)], single(1)
-            if square.epoch != epoch or rates.weight[lane] > _HEAVIEST:
-                weight = single(_age(square, rates, lane, epoch))
+            rates, weight = model.rates[as_row(row)], single(1)
+            if model.epochs[as_row(row)] != epoch or rates.weight[lane] > _HEAVIEST:
+                weight = single(_age(model, row, lane, epoch))
             rates.weight[lane] += weight
             rates.total[lane] += weight * single(sample.rate)
 
@@ -192,21 +192,22 @@ def _add_square(model: Pooled, region: int, key: int) -> int:
         return EMPTY
     model.used[0] = row
     square, head = model.squares[row], model.rosters[region]
-    square.key, square.epoch, square.region = key, -(2**62), region
+    square.key, square.region, model.epochs[row] = key, region, -(2**62)
     square.next, head.first_square = head.first_square, row
     return row
 
 
 @kernel
-def _age(square: Record, rates: Record, lane: int, epoch: int) -> float:
+def _age(model: Pooled, row: int, lane: int, epoch: int) -> float:
     """Bring a square up to `epoch`, or if the sample is the older one, return its smaller weight."""
+    rates, lateness = model.rates[row], model.epochs[row] - epoch
     if rates.weight[lane] > _HEAVIEST:
         rates.weight[lane] *= 0.5
         rates.total[lane] *= 0.5
-    kept: float = 0.5 ** (min(abs(epoch - square.epoch), _LONGEST_GAP) / _EPOCHS_PER_HALF_LIFE)
-    if 0 < square.epoch - epoch <= _LONGEST_GAP:
+    kept: float = 0.5 ** (min(abs(lateness), _LONGEST_GAP) / _EPOCHS_PER_HALF_LIFE)
+    if 0 < lateness <= _LONGEST_GAP:
         return kept
-    square.epoch = epoch
+    model.epochs[row] = epoch
     store(rates.weight, load(rates.weight) * kept)
     store(rates.total, load(rates.total) * kept)
     return 1.0

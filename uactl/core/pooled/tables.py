@@ -33,7 +33,6 @@ _COORDINATE_BITS = 28
 
 SQUARE = layout(
     key="i8",
-    epoch="i8",  # when its weights were last aged
     region="i4",
     next="i4",  # the next square of the same region
 )
@@ -66,6 +65,7 @@ class Pooled(NamedTuple):
     used: Array  # one number: how many squares there are, in the rows after EMPTY
     squares: Array
     rates: Array  # [square]
+    epochs: Array  # [square]: when those were last aged
     children: Array  # [square, branch]
     regions: Table
     rosters: Array  # the regions' rows, and at index NONE a spare that stands in for one with no samples yet
@@ -104,7 +104,9 @@ class Pooled(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         parts = {name: part for name, part in self._asdict().items() if name not in ("rosters", "ready")}
-        return parts | {name: self._in_use(parts[name]) for name in ("squares", "rates", "children")}
+        return parts | {
+            name: self._in_use(parts[name]) for name in ("squares", "rates", "epochs", "children")
+        }
 
     def _by_cell(self) -> tuple[Array, ...]:
         return self.priors, self.condition_fits, self.conditions, self.measured_s, self.visitors
@@ -120,6 +122,7 @@ def new_pooled(config: Config) -> Pooled:
         used=reserve(1, "i8"),
         squares=reserve(config.max_contexts + 1, SQUARE),
         rates=reserve(config.max_contexts + 1, RATES),
+        epochs=reserve(config.max_contexts + 1, "i8"),
         children=reserve((config.max_contexts + 1, BRANCHES), "u4"),
         regions=table_over(rosters[:NONE]),
         rosters=rosters,
