@@ -280,10 +280,8 @@ def _rehearse(policy: str) -> None:
     if policy in _rehearsed or policy not in BUILT_IN_POLICIES:
         return
     _rehearsed.add(policy)
-    caps = dict.fromkeys(("max_contexts", "max_bounds", "max_vehicles", "max_tickets"), 64)
-    stand_in = Controller(
-        Config.from_dict({"cells": [{"id": "a", "x_m": 0, "y_m": 0}], "policy": policy, **caps})
-    )
+    config = Config([Cell("a", 0, 0)], policy=policy, max_contexts=64, max_bounds=64)
+    stand_in = Controller(replace(config, max_vehicles=1, max_tickets=1))
     for period in range(_REHEARSALS):
         ticket = stand_in.estimate("car", Context(float(period), 900.0, 9.0 * period, 9.0, 0.0)).ticket
         stand_in.update(ticket, "a", 1e8)

@@ -3,12 +3,13 @@
 import math
 import pickle
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.core.rigs import NAMES, build, every_policy, here, teach, visits
-from uactl import Cell
+from tests.core.rigs import NAMES, both_maps, build, every_policy, here, refused, teach, visits
+from uactl import Cell, UnknownCell
 
 
 def columns(contexts):
@@ -98,6 +99,35 @@ def test_answers_are_the_caller_s_to_keep(policy):
         controller.update_batch(later.tickets, later.probe_cells, 900)
         controller.associate_batch(later.tickets)
     assert repr((estimates, estimate, associations)) == kept
+
+
+def test_a_batch_s_rates_that_are_first_read_much_later_are_as_they_were():
+    controller, twin = build("pooled", max_tickets=2, max_cells=3), build("pooled")
+    for each in (controller, twin):
+        teach(each, north=700, south=300)
+    unread = controller.estimate_batch(["car", "van"], time_s=0, x_m=110, y_m=90, speed_mps=10)
+    controller.remove_cell("north")
+    controller.estimate_batch(["bus", "van"], time_s=1, x_m=0, y_m=0)
+    expected = [twin.estimate(vehicle, here()) for vehicle in ("car", "van")]
+    assert list(pickle.loads(pickle.dumps(unread))) == list(replace(unread)) == expected
+
+
+@pytest.mark.parametrize(
+    "cells", [["north\0south", "east"], ["north", ""], ["north", b"east"], ["nort", "east"]]
+)
+def test_a_batch_s_cells_must_each_be_a_whole_id(cells):
+    controller = build()
+    tickets = controller.estimate_batch(["car", "van"], time_s=0, x_m=0, y_m=0).tickets
+    with refused(controller, "cell", UnknownCell):
+        controller.update_batch(tickets, cells, 5)
+
+
+@both_maps
+def test_any_speed_above_the_highest_finds_the_same_place(policy):
+    controller = build(policy)
+    teach(controller, 20, here(speed_mps=24), north=700)
+    estimates = controller.estimate_batch(["a", "b"], time_s=0, x_m=110, y_m=90, speed_mps=[24, 1e308])
+    assert estimates.expected_rate_bps[:, 0] == pytest.approx([700, 700], rel=0.01)
 
 
 def test_an_estimate_that_is_first_read_much_later_is_as_it_was():

@@ -124,6 +124,15 @@ def test_heading_and_speed_count_where_they_matter(field):
     assert expected == pytest.approx([6e8, 2e8], rel=0.05)
 
 
+def test_without_a_heading_the_last_move_decides_which_motion_counts():
+    controller = pooled()
+    taught(controller, "a", 6e8, 200, heading_deg=0)
+    taught(controller, "a", 2e8, 200, heading_deg=180)
+    controller.estimate_batch(["north", "south"], time_s=0, x_m=5, y_m=[1, 9])
+    estimates = controller.estimate_batch(["north", "south"], time_s=1, x_m=5, y_m=5)
+    assert estimates.expected_rate_bps[:, 0] == pytest.approx([6e8, 2e8], rel=0.05)
+
+
 def test_a_chance_difference_by_heading_is_not_believed():
     controller = pooled()
     taught(controller, "a", 4e8, 50, heading_deg=0)
@@ -209,3 +218,41 @@ def test_a_cell_that_takes_over_a_lane_inherits_nothing():
     beliefs = controller.explain(parked(0))
     assert (beliefs["c0"].samples, beliefs["c16"].samples) == (0, 5)
     assert beliefs["c16"].mean_bps == pytest.approx(1.7e8)
+
+
+def test_cells_without_a_lane_fill_a_second_block_in_the_controller_s_order():
+    names = [f"c{number}" for number in range(40)]
+    controller = pooled([Cell(name) for name in names])
+    for name in names[:-17:-1]:
+        taught(controller, name, 8e8, 20)
+    estimates = controller.estimate_batch(["car", "van"], time_s=0, x_m=5, y_m=5, eligible=[None, names[-2:]])
+    alone = controller.estimate("bus", parked(0))
+    for estimate in (estimates[0], alone):
+        assert list(estimate.expected_rate_bps) == sorted(estimate.competitive, key=names.index)
+        assert estimate.competitive[4:] == tuple(names[-16:])
+        stranger, known = estimate.competitive[0], estimate.competitive[-1]
+        assert estimate.spread_bps[stranger] > 2 * estimate.spread_bps[known]
+    assert estimates[1].competitive == ("c38", "c39")
+    controller.update(alone.ticket, alone.competitive[0], 1.6e9)
+    assert controller.associate(alone.ticket).cell == alone.competitive[0]
+
+
+def test_a_sample_goes_to_its_own_cell_although_its_lane_has_since_changed_hands():
+    controller = pooled([Cell(f"c{number}") for number in range(17)])
+    for number in range(16):
+        taught(controller, f"c{number}", 1e7 * (number + 1), 5)
+    ticket = controller.estimate("car", parked(0)).ticket
+    taught(controller, "c16", 8e8, 5)
+    controller.update(ticket, "c0", 9e8)
+    beliefs = controller.explain(parked(0))
+    assert [beliefs[cell].mean_bps for cell in ("c0", "c16")] == pytest.approx([9e8, 8e8])
+
+
+def test_a_heading_that_is_long_unused_does_not_revive_a_dead_square():
+    controller = pooled(memory_s=1)
+    taught(controller, "a", 8e8, 50, heading_deg=0)
+    for time_s in range(2, 200, 2):
+        taught(controller, "a", 0, 1, time_s, heading_deg=180)
+    estimate = controller.estimate("car", Context(200, 5, 5, 0, 0))
+    assert np.isfinite([*estimate.spread_bps.values(), *estimate.bonus_bps.values()]).all()
+    assert 0 <= estimate.expected_rate_bps["a"] < 1e8

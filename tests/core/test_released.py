@@ -1,18 +1,22 @@
 """Snapshots as released versions wrote them. Every later release must open them.
 
-They are never rewritten. A new format version adds its own: python -m tests.core.test_released v2
+They are never rewritten. A new format version adds its own: python -m tests.core.test_released v3
 """
 
+import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.core.rigs import CELLS, PYTHON_POLICY, build, drive, here, teach
+from tests.core.rigs import CELLS, PYTHON_POLICY, build, drive, here, teach, visits
 from uactl import Association, Cell, Controller, Outcome
 
 RELEASED = Path(__file__).parent / "released"
 POLICIES = {"pooled": "pooled", "sd-cc-ucb": "sd-cc-ucb", "ts": "ts", "python": PYTHON_POLICY}
+VERSIONS = ("v1", "v2")
 WEST = Cell("west", 10, 90)
 
 
@@ -31,8 +35,41 @@ def write(version, name):
         file.write(controller.snapshot())
 
 
+def carry_on(controller):
+    """What the open tickets choose, and then what new ones are offered."""
+    chosen = controller.associate_batch(np.arange(73, 81)).cells
+    estimates = controller.estimate_batch(
+        ["car-0", "car-7"], time_s=10, x_m=[-30, 40], y_m=-5, heading_deg=90
+    )
+    sheets = [estimates.expected_rate_bps, estimates.spread_bps, estimates.bonus_bps]
+    return {"chosen": chosen, "offers": np.nan_to_num(sheets, nan=-1).round(3).ravel().tolist()}
+
+
+def write_crowded(version):
+    """More cells than lanes, squares on both sides of the origin, crowds, and open tickets."""
+    cells = [Cell(f"c{n}", 30 * n - 300, 50) for n in range(14)] + [Cell(f"u{n}") for n in range(10)]
+    controller = build("pooled", cells, max_contexts=256, max_vehicles=8, max_tickets=8)
+    names = [cell.id for cell in cells]
+    for vehicle, context, rates_bps in visits(0, 10, vehicles=8, names=names):
+        context = replace(context, x_m=context.x_m / 2 - 50, y_m=context.y_m / 5 - 20)
+        estimate = controller.estimate(vehicle, context)
+        for cell in (estimate.probe_cell, estimate.competitive[estimate.ticket % 20]):
+            controller.update(estimate.ticket, cell, rates_bps[cell])
+    with (RELEASED / f"{version}-crowded.state").open("xb") as file:
+        file.write(controller.snapshot())
+    (RELEASED / f"{version}-crowded.json").write_text(json.dumps(carry_on(controller)))
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_crowded_snapshot_gives_the_answers_that_its_own_release_gave(version):
+    found = carry_on(Controller.load(RELEASED / f"{version}-crowded.state"))
+    expected = json.loads((RELEASED / f"{version}-crowded.json").read_text())
+    assert found["chosen"] == expected["chosen"]
+    assert found["offers"] == pytest.approx(expected["offers"], abs=0.01)
+
+
 @pytest.mark.parametrize("name", POLICIES)
-@pytest.mark.parametrize("version", ["v1"])
+@pytest.mark.parametrize("version", VERSIONS)
 def test_a_released_snapshot_opens_and_goes_on(version, name):
     controller = Controller.load(RELEASED / f"{version}-{name}.state")
     status, beliefs = controller.status(), controller.explain(here(1))
@@ -61,3 +98,4 @@ if __name__ == "__main__":
     RELEASED.mkdir(exist_ok=True)
     for name in POLICIES:
         write(sys.argv[1], name)
+    write_crowded(sys.argv[1])

@@ -41,6 +41,14 @@ def test_the_wedge_is_every_square_that_the_quadrilateral_touches(seed):
     assert wedge(context, site, **keys) == {(x, y) for x, y, _ in expected}
 
 
+def test_a_wedge_of_more_rows_and_tiles_than_are_handled_at_once():
+    keys = {"grid_m": 2.5, "max_range_m": 100, "max_contexts": 4096, "max_bounds": 9000}
+    context = Context(0, 1.13, 17.31, 20, 80)
+    expected = {(x, y) for x, y, _ in plain_paper.contexts_in_omega(build(**keys).config, SITE, context)}
+    assert len({(x // 4, y // 4) for x, y in expected}) > 64
+    assert wedge(context, **keys) == expected
+
+
 @pytest.mark.parametrize(
     ("context", "squares"),
     [

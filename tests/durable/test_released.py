@@ -1,6 +1,6 @@
 """State directories as released versions left them after a crash. Every later release must open them.
 
-They are never rewritten. A new format version adds its own: python -m tests.durable.test_released v2
+They are never rewritten. A new format version adds its own: python -m tests.durable.test_released v3
 """
 
 import shutil
@@ -44,7 +44,7 @@ def write(version, policy):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize("version", ["v1"])
+@pytest.mark.parametrize("version", ["v1", "v2"])
 def test_a_released_directory_opens_and_goes_on(tmp_path, version, policy):
     folder = shutil.copytree(RELEASED / f"{version}-{policy}", tmp_path / "state")
     with DurableController(folder, config(policy)) as controller:

@@ -16,7 +16,7 @@ from uactl.core.messages import Context
 
 Clock = Callable[[], int]  # in nanoseconds
 
-_TURN = 5000  # vehicle-periods in one contender's turn: five batches, so that most find the caches their own
+TURN = 5000  # vehicle-periods in one contender's turn: five batches, so that most find the caches their own
 _TRIAL_ROUNDS = 1000
 
 
@@ -112,7 +112,7 @@ class EmptyLoop(OneByOne):
     def __init__(self, config: Config, vehicles: int, clock: Clock = perf_counter_ns) -> None:
         super().__init__(config, vehicles)
         self.rounds = _TRIAL_ROUNDS
-        trial = race({"verbs": SingleCalls(config, vehicles), "loop": self}, _TURN, clock, _TURN // 10)
+        trial = race({"verbs": SingleCalls(config, vehicles), "loop": self}, TURN, clock, TURN // 10)
         self.rounds = round(self.rounds * np.median(trial["verbs"]) / np.median(trial["loop"]))
 
     def play(self, *_: object) -> None:
@@ -162,7 +162,7 @@ def race(
     contenders: Mapping[str, Contender],
     vehicle_periods: int,
     clock: Clock = perf_counter_ns,
-    turn: int = _TURN,
+    turn: int = TURN,
 ) -> dict[str, Floats]:
     """Each contender's times in microseconds, from its first call on. The garbage collector stays on."""
     turns: dict[str, list[Floats]] = {name: [] for name in contenders}

@@ -86,9 +86,8 @@ class Engine:
         self.names = [cell.id if cell else "" for cell in cells]
         self.name_array = np.array(self.names, object)
         self.columns, self.column_indices = tuple(self.indices), list(self.indices.values())
-        for column, (name, index) in enumerate(self.indices.items()):
+        for name, index in self.indices.items():
             row = self.ledger.cells[index]
-            row.column = column
             if not row.exists:
                 row.key, row.exists, row.in_service = self.key_of(name.encode()), True, True
                 row.x_m, row.y_m = self._position(cells[index])

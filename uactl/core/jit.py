@@ -68,9 +68,8 @@ def compiled(function: F, *like: object) -> F:
     """
     if numba.config.DISABLE_JIT:
         return function
-    classes = tuple(
-        type(getattr(argument, "bundle", argument)) for argument in like
-    )  # a pin's is its bundle's
+    # A pin goes by the class of its bundle.
+    classes = tuple(type(getattr(argument, "bundle", argument)) for argument in like)
     key = (function, *classes)
     if key not in _compiled:
         dispatcher = _dispatcher(function, classes)  # kept, since it owns the machine code

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uactl.core.blocks import in_whole_blocks
 from uactl.core.config import Config
 from uactl.core.jit import as_row, kernel
-from uactl.core.lanes import LANES, Lanes, first, gather, lane_numbers, load, store
+from uactl.core.lanes import LANES, Lanes, gather
 from uactl.core.pooled.tuning import Tuning
 from uactl.core.tables import NONE, Array, Table, layout, new_table, reserve
 
 REMOVED = -2  # in place of a cell that no longer exists
-MAP_ROWS = 5
+MAP_ROWS = 5  # the most rows that a map has for one context
 SECTORS = 8  # around a site
 ANY_CELL = np.empty(0, np.bool_)  # the mask of a call that names no eligible cells
 
@@ -97,7 +98,6 @@ CELL = layout(
     x_m="f8",  # NaN without a position
     y_m="f8",
     samples="i8",
-    column="i4",  # its place in a batch's estimates
     exists="?",
     in_service="?",
 )
@@ -181,10 +181,6 @@ class Ledger(NamedTuple):
     samples: Array  # a ring
 
 
-def in_whole_blocks(count: int) -> int:
-    return -(-count // LANES) * LANES
-
-
 def new_ledger(config: Config, offers_per_ticket: int, *, with_crowds: bool) -> Ledger:
     cells, blocks = config.cell_capacity, in_whole_blocks(offers_per_ticket) // LANES
     links = (config.max_vehicles, in_whole_blocks(cells))
@@ -239,20 +235,6 @@ def forget_cell(ledger: Ledger, cell: int) -> None:
 def ticket_row(ledger: Ledger, number: int) -> int:
     size = len(ledger.tickets)
     return as_row((number - 1) % size if size & (size - 1) else (number - 1) & (size - 1))  # dividing is slow
-
-
-@kernel
-def by_cell(table: Array, cells: Lanes) -> Lanes:
-    """`gather` from a table of whole blocks. In a small network each cell has the lane of its own index."""
-    in_order = first((cells != lane_numbers()) & (cells >= 0)) == NONE
-    return load(table) if in_order else gather(table, cells)
-
-
-@kernel
-def fill_blocks(table: Array, value: int) -> None:
-    store(table, value)  # most have only one
-    for start in range(LANES, len(table), LANES):
-        store(table[start:], value)
 
 
 @kernel

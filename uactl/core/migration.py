@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from uactl.core.lanes import LANES
-from uactl.core.ledger import OFFERS, SECTORS, TICKET, VOICE, Ledger
+from uactl.core.ledger import CELL, OFFERS, SECTORS, TICKET, VOICE, Ledger
 from uactl.core.pooled.tables import BRANCHES, FIT, RATES, REGION, SQUARE, branch_of
 from uactl.core.tables import NONE, Array
 
@@ -15,6 +15,7 @@ Arrays = dict[str, Array]
 def from_format_1(old: Arrays, ledger: Ledger) -> Arrays:
     """`ledger` is an empty one for the same config, which has the new shapes."""
     new = old | _vehicles(old["links"], ledger) | _tickets(old, ledger)
+    new["cells"] = _by_name(old["cells"], CELL)
     if "ceilings" in old:
         new |= {"lowest": old["ceilings"]["lowest"], "first_bounds": old["ceilings"]["first_bound"]}
     if "squares" in old:
@@ -50,10 +51,8 @@ def _tickets(old: Arrays, ledger: Ledger) -> Arrays:
         lanes = _padded(np.where(listed, old["offers"][name], empty), blocks * LANES, empty)
         offers[name] = lanes.reshape(len(tickets), blocks, LANES)
     offers["usual"] = np.nan
-    tickets["blocks"], tickets["best_rate"] = (
-        -(-old["tickets"]["offers"] // LANES),
-        offers["rate"].max(axis=(1, 2)),
-    )
+    tickets["blocks"] = -(-old["tickets"]["offers"] // LANES)
+    tickets["best_rate"] = offers["rate"].max(axis=(1, 2))
     return {"tickets": tickets, "offers": offers, "probed": _padded(old["probed"], ledger.probed.shape[1])}
 
 

@@ -1,25 +1,13 @@
 """What a shared map must do. Each kind of map is a bundle of arrays that registers its own answers."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from uactl.core.jit import kernel, per_model, widened
-from uactl.core.lanes import (
-    LANES,
-    Lanes,
-    count,
-    each,
-    gather,
-    highest,
-    lane_numbers,
-    load,
-    store,
-    where,
-)
+from uactl.core.jit import kernel, per_model
+from uactl.core.lanes import LANES, count, each, gather, lane_numbers, load, store, where
 from uactl.core.ledger import Ledger, is_allowed
-from uactl.core.streams import mix, normal
+from uactl.core.streams import mix
 from uactl.core.tables import NONE, Array, Record, layout
 
 Model = Any
@@ -39,11 +27,11 @@ class Sample(NamedTuple):
     cell: int
     rate: float
     pilot: bool
-    # What the estimate had, if it was this controller's and offered the cell.
-    rows: Array  # else empty
-    lane: int  # else NONE, as is `crowding`
+    rows: Array  # its ticket's, or empty for a sample from elsewhere
+    # From the cell's offer. Without one they are NONE, NONE and NaN.
+    lane: int
     crowding: int
-    usual: float  # else NaN
+    usual: float
 
 
 @per_model
@@ -142,38 +130,3 @@ def _teach(model: Blank, ledger: Ledger, sample: Sample) -> None:
 def _describe(model: Blank, ledger: Ledger, ticket: Record, offers: Array, beliefs: Array) -> None:
     for cell in range(len(beliefs)):
         beliefs[cell].competitive = ledger.cells[cell].in_service
-
-
-class Best(NamedTuple):
-    """The highest score so far, and whose it is."""
-
-    score: float
-    cell: int
-
-
-@kernel
-def nobody() -> Best:
-    return Best(-math.inf, NONE)
-
-
-@kernel
-def better(best: Best, block: Record, among: Lanes, scores: Lanes, ledger: Ledger, stream: int) -> Best:
-    """One block's step of an argmax over cells, in which the stream breaks ties."""
-    score = np.float64(highest(where(among, scores, -math.inf)))
-    for lane in each(among & ~(scores < score)):
-        cell = widened(block.cell[lane])
-        wins = score > best.score or best.cell == NONE
-        if not wins and score == best.score:
-            wins = mix(stream, ledger.cells[cell].key) > mix(stream, ledger.cells[best.cell].key)
-        if wins:
-            best = Best(score, cell)
-    return best
-
-
-@kernel
-def normals(ledger: Ledger, block: Record, among: Lanes, stream: int) -> Lanes:
-    """A standard normal draw for some of a block's cells. It goes by the cell's id, not by its lane."""
-    draws = lane_numbers() * 0.0
-    for lane in each(among):
-        draws = where(lane_numbers() == lane, normal(stream, ledger.cells[block.cell[lane]].key), draws)
-    return draws

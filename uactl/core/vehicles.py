@@ -2,16 +2,20 @@
 
 import numpy as np
 
+from uactl.core.blocks import fill_blocks
 from uactl.core.jit import as_row, kernel
 from uactl.core.lanes import each, load, store
-from uactl.core.ledger import SECTORS, Ledger, fill_blocks
+from uactl.core.ledger import SECTORS, Ledger
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Record, add, find, index, unindex
 
 
 @kernel
 def meet(ledger: Ledger, key: int, likely: int, time_s: float) -> int:
-    """The row of the vehicle with this key, which starts a trip if it is new or was silent for too long."""
+    """The row of the vehicle with this key, which starts a trip if it is new or was silent for too long.
+
+    `likely` is its row when the call began, or NONE. An earlier request of the call may have changed that.
+    """
     tally, rows = ledger.tally[0], ledger.vehicles.rows
     _expire_one(ledger, time_s)
     row = likely if likely != NONE and rows[likely].key == key else find(ledger.vehicles, key)

@@ -4,20 +4,11 @@ import math
 
 import numpy as np
 
+from uactl.core.choosing import better, nobody
 from uactl.core.jit import kernel, widened
 from uactl.core.lanes import Lanes, each, gather, load, maximum, prefetch, single, sqrt, store, total, where
 from uactl.core.ledger import ANY_CELL, Ledger, Rule
-from uactl.core.model import (
-    Sample,
-    better,
-    describe,
-    fetch_rows,
-    locate,
-    make_offers,
-    nobody,
-    offer_allowed,
-    teach,
-)
+from uactl.core.model import Sample, describe, fetch_rows, locate, make_offers, offer_allowed, teach
 from uactl.core.paper.club import club_rule
 from uactl.core.paper.contexts import TILE, CcUcb, Square, grid_key, place_in_tile, square_of
 from uactl.core.streams import mix

@@ -27,7 +27,8 @@ from uactl.core.tables import NONE, Array, Record, add, fetch_slot, find, likely
 def club_rule(model: CcUcb, ledger: Ledger, sample: Sample, square: Square, context: int) -> None:
     """The wedge's bounds lie all over memory, so its tiles are listed first, and then fetched together."""
     first, height = outline_wedge(ledger.settings[0], ledger.cells[sample.cell], sample, model.spans)
-    across, down, listed = lane_numbers() & TILE - 1, lane_numbers() >> 2, 0
+    across, down = lane_numbers() & 3, lane_numbers() >> 2  # each lane's square, from its tile's corner
+    listed = 0
     for tile_y in range(first, first + height):
         top = (tile_y - first) * TILE
         west, east = gather(model.spans[0, top:], down), gather(model.spans[1, top:], down)
@@ -37,9 +38,9 @@ def club_rule(model: CcUcb, ledger: Ledger, sample: Sample, square: Square, cont
             tile = _tile(model, ledger, grid_key(tile_x, tile_y, square.band)) if count(inside) else NONE
             if tile != NONE:
                 touched = model.touched[listed]
-                touched.tile, touched.bound = tile, bound_key(context, tile, sample.cell)
+                touched.tile, touched.key = tile, bound_key(context, tile, sample.cell)
                 store(touched.inside, inside)
-                fetch_slot(model.bounds, touched.bound)
+                fetch_slot(model.bounds, touched.key)
                 prefetch(model.lowest[tile], sample.cell)
                 listed += 1
             if listed == len(model.touched):
@@ -53,16 +54,14 @@ def _bound_tiles(model: CcUcb, ledger: Ledger, tiles: Array, sample: Sample) -> 
     p = ledger.settings[0].infraction_probability
     pseudo_reward = np.float32((1 - p) * sample.rate + p)  # eq. (17), in which R_max is 1
     for touched in tiles:
-        prefetch(model.bounds.rows, likely_row(model.bounds, touched.bound))
+        prefetch(model.bounds.rows, likely_row(model.bounds, touched.key))
     for touched in tiles:
-        row = _bound(model, touched.bound, touched.tile, sample.cell)
+        row = _bound(model, touched.key, touched.tile, sample.cell)
         if row == NONE:
             ledger.tally[0].bounds_refused += 1
         else:
-            bound = model.bounds.rows[row]
-            _update_tile(
-                model, ledger.settings[0], bound, sample.cell, load(touched.inside) != 0, pseudo_reward
-            )
+            bound, inside = model.bounds.rows[row], load(touched.inside) != 0
+            _update_tile(model, ledger.settings[0], bound, sample.cell, inside, pseudo_reward)
 
 
 @kernel

@@ -31,8 +31,8 @@ BOUND = layout(
     tile="i4",
     next="i4",  # the next bound on this tile and cell
 )
-# A tile that a wedge touches, while it is being looked up.
-TOUCHED = layout(inside=("u1", TILE_AREA), tile="i8", bound="i8")
+# A tile that a wedge touches, and the key of its bound, while that is being fetched.
+TOUCHED = layout(inside=("u1", TILE_AREA), tile="i8", key="i8")
 
 
 class Square(NamedTuple):

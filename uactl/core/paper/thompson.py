@@ -2,10 +2,11 @@
 
 import math
 
+from uactl.core.blocks import by_cell
+from uactl.core.choosing import normals
 from uactl.core.jit import kernel
 from uactl.core.lanes import Lanes, double, load, maximum, where
-from uactl.core.ledger import Ledger, Rule, by_cell, is_handover
-from uactl.core.model import normals
+from uactl.core.ledger import Ledger, Rule, is_handover
 from uactl.core.streams import mix
 from uactl.core.tables import Record
 
@@ -18,14 +19,12 @@ def sampled_rate(ledger: Ledger, ticket: Record, block: Record, among: Lanes, re
     pulls = double(by_cell(ledger.weights[ticket.vehicle], cells) * remembers)  # n^TS_j
     rate = double(load(block.rate) - shortfall)
     loss = settings.handover_cost * double(is_handover(ticket.previous, cells))
-    predicted = rate - loss * maximum(
-        rate, 0.0
-    )  # S_j, eq. (27), but a handover never flatters a negative rate
+    # S_j, eq. (27), but a handover never flatters a negative rate.
+    predicted = rate - loss * maximum(rate, 0.0)
     sigma = settings.ts_alpha / (pulls + 1)
     sample = predicted + sigma * normals(ledger, block, among, mix(ticket.stream, 3))
-    return where(
-        (pulls == 0) & (settings.rule == Rule.TS), math.inf, sample
-    )  # with no map, untried ones first
+    comes_first = (pulls == 0) & (settings.rule == Rule.TS)  # with no map to go by, untried cells do
+    return where(comes_first, math.inf, sample)
 
 
 @kernel

@@ -16,9 +16,8 @@ def faded(settings: Record, condition: Lanes, silence_s: Lanes) -> tuple[Lanes, 
     """The factor on a cell's rates, and how stale that is, from 0 to 1. Stale news fades toward normal."""
     silence_s = abs(single(silence_s))
     staleness, was_measured = silence_s / (silence_s + settings.staleness_s), condition > 0
-    return where(was_measured, condition + (1 - condition) * staleness, 1.0), where(
-        was_measured, staleness, 0.0
-    )
+    factor = where(was_measured, condition + (1 - condition) * staleness, 1.0)
+    return factor, where(was_measured, staleness, 0.0)
 
 
 @kernel

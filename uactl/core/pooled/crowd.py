@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from uactl.core.blocks import by_cell
 from uactl.core.jit import kernel
 from uactl.core.lanes import (
     Lanes,
@@ -24,7 +25,7 @@ from uactl.core.lanes import (
     store,
     where,
 )
-from uactl.core.ledger import SECTORS, Ledger, by_cell
+from uactl.core.ledger import SECTORS, Ledger
 from uactl.core.pooled.tables import VISITOR_PERIODS
 from uactl.core.tables import NONE, Array, Record
 

@@ -2,30 +2,12 @@
 
 from typing import NamedTuple
 
+from uactl.core.blocks import by_cell
 from uactl.core.jit import kernel
-from uactl.core.lanes import (
-    LANES,
-    Lanes,
-    gather,
-    lane_numbers,
-    minimum,
-    single,
-    sqrt,
-    store,
-    where,
-)
-from uactl.core.ledger import by_cell
+from uactl.core.lanes import LANES, Lanes, gather, lane_numbers, minimum, single, sqrt, store, where
 from uactl.core.pooled.condition import faded
-from uactl.core.pooled.crowd import (
-    sector_of,
-)
-from uactl.core.pooled.squares import (
-    Rows,
-    Scale,
-    pooled_rate,
-    prior_rate,
-    prior_row,
-)
+from uactl.core.pooled.crowd import sector_of
+from uactl.core.pooled.squares import Rows, Scale, pooled_rate, prior_rate, prior_row
 from uactl.core.pooled.tables import Pooled
 from uactl.core.tables import Record
 

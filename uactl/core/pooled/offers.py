@@ -3,17 +3,7 @@
 import math
 
 from uactl.core.jit import as_row, kernel
-from uactl.core.lanes import (
-    LANES,
-    gather,
-    highest,
-    lane_numbers,
-    load,
-    minimum,
-    prefetch,
-    store,
-    where,
-)
+from uactl.core.lanes import LANES, gather, highest, lane_numbers, load, minimum, prefetch, store, where
 from uactl.core.ledger import MAP_ROWS, Ledger
 from uactl.core.model import describe, fetch_rows, locate, make_offers
 from uactl.core.pooled.candidates import list_cells
@@ -29,13 +19,7 @@ from uactl.core.pooled.crowd import (
 from uactl.core.pooled.expectation import expect, ready_priors
 from uactl.core.pooled.probe import most_telling
 from uactl.core.pooled.roster import lane_of, open_region
-from uactl.core.pooled.squares import (
-    NO_ROWS,
-    find_rows,
-    has_scale,
-    rows_of,
-    scale_of,
-)
+from uactl.core.pooled.squares import NO_ROWS, find_rows, has_scale, rows_of, scale_of
 from uactl.core.pooled.tables import CROWDINGS, EMPTY, GRID_LEVEL, Pooled
 from uactl.core.tables import NONE, Array, Record
 

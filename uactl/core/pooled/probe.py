@@ -1,9 +1,10 @@
 """Where to send the period's pilot."""
 
+from uactl.core.blocks import by_cell
+from uactl.core.choosing import better, nobody
 from uactl.core.jit import kernel
 from uactl.core.lanes import Lanes, count, highest, load, maximum, minimum, where
-from uactl.core.ledger import Ledger, by_cell
-from uactl.core.model import better, nobody
+from uactl.core.ledger import Ledger
 from uactl.core.pooled.vehicle import corrected_rate, worth
 from uactl.core.tables import Array, Record
 
@@ -20,11 +21,8 @@ def most_telling(ledger: Ledger, ticket: Record, offers: Array, per_typical: flo
 
     probe = nobody()
     for block in offers:
-        cells, rate, spread = (
-            load(block.cell),
-            load(block.rate) * per_typical,
-            load(block.spread) * per_typical,
-        )
+        cells = load(block.cell)
+        rate, spread = load(block.rate) * per_typical, load(block.spread) * per_typical
         gap = (top - where(values == top, runner_up, values)) * per_typical + settings.tie
         variance = settings.scatter * rate + settings.curiosity * spread * spread
         unknown = 1 - by_cell(ledger.weights[ticket.vehicle], cells)

@@ -16,6 +16,7 @@ _EPOCHS_PER_HALF_LIFE = 4
 # what lets last year's drive log, or a simulation, start a controller off.
 _LONGEST_GAP = 2 * _EPOCHS_PER_HALF_LIFE
 _HEAVIEST = 65_536  # beyond this, single precision would round new samples away
+_MOTION = MAP_ROWS - 1  # its place among a context's rows
 _PRIOR_SAMPLES = 3.0
 _RATE_BEFORE_ANY = 0.25
 _NOTHING = 1e-6  # in typical rates: as good as no rate, but safe to divide by
@@ -62,7 +63,7 @@ def find_rows(model: Pooled, settings: Record, contexts: Array) -> None:
         context.rows[0] = model.rosters[find(model.regions, keys.region)].square
         context.rows[1], context.rows[2] = branch_of(keys.block), branch_of(keys.grid)
         context.rows[3] = branch_of(keys.finest)
-        context.rows[4] = NO_BRANCH if math.isnan(context.heading_deg) else branch_of(keys.motion)
+        context.rows[_MOTION] = NO_BRANCH if math.isnan(context.heading_deg) else branch_of(keys.motion)
     for level in range(1, MAP_ROWS):
         parent = min(level - 1, GRID_LEVEL)
         for context in contexts:
@@ -72,10 +73,9 @@ def find_rows(model: Pooled, settings: Record, contexts: Array) -> None:
 @kernel
 def rows_of(model: Pooled, settings: Record, ticket: Record) -> Rows:
     """A question without a heading left its motion open, and the ticket may have one from the last move."""
-    if ticket.rows[4] == EMPTY:
-        ticket.rows[4] = model.children[
-            ticket.rows[2], motion_of(settings, ticket.speed_mps, ticket.heading_deg)
-        ]
+    if ticket.rows[_MOTION] == EMPTY:
+        motion = motion_of(settings, ticket.speed_mps, ticket.heading_deg)
+        ticket.rows[_MOTION] = model.children[ticket.rows[GRID_LEVEL], motion]
     return _as_rows(ticket.rows[:])
 
 
@@ -124,15 +124,13 @@ def make_room(model: Pooled, ledger: Ledger, sample: Sample) -> Rows:
         if at != NONE:
             open_region(model, ledger, model.rosters[at], sample.x_m, sample.y_m)
             model.rosters[at].square = _add_square(model, at, keys.region)
-    rows = NO_ROWS
-    if at != NONE:
-        region = widened(model.rosters[at].square)
-        block = _child(model, at, region, keys.block)
-        grid = _child(model, at, block, keys.grid)
-        rows = Rows(
-            region, block, grid, _child(model, at, grid, keys.finest), _child(model, at, grid, keys.motion)
-        )
-    return rows
+    if at == NONE:
+        return NO_ROWS
+    region = widened(model.rosters[at].square)
+    block = _child(model, at, region, keys.block)
+    grid = _child(model, at, block, keys.grid)
+    finest, motion = _child(model, at, grid, keys.finest), _child(model, at, grid, keys.motion)
+    return Rows(region, block, grid, finest, motion)
 
 
 @kernel
@@ -161,8 +159,10 @@ def _shrunk(rates: Record, settings: Record, lanes: Lanes, rate: Lanes, doubt: L
 def _motion_factor(model: Pooled, settings: Record, scale: Scale, rows: Rows, lanes: Lanes) -> Lanes:
     """How this heading and speed compare with all of them in the grid square, as far as the evidence goes."""
     motion, grid = model.rates[as_row(rows.motion)], model.rates[as_row(rows.grid)]
-    weight, total = gather(motion.weight, lanes), gather(motion.total, lanes) * scale.per_typical
     all_weight, all_total = gather(grid.weight, lanes), gather(grid.total, lanes) * scale.per_typical
+    # A square ages when it is taught, so a motion that is long unused may outweigh the square that holds it.
+    weight = minimum(gather(motion.weight, lanes), all_weight)
+    total = minimum(gather(motion.total, lanes) * scale.per_typical, all_total)
     expected = weight * (all_total + _NOTHING * all_weight)
     difference = (total * all_weight - expected) / (expected + 1e-30)
     evidence = minimum(difference * expected * difference, 1e18)  # in variances, times `all_weight`

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uactl.core.blocks import in_whole_blocks
 from uactl.core.config import Config
 from uactl.core.jit import kernel
 from uactl.core.lanes import LANES
-from uactl.core.ledger import SECTORS, Ledger, in_whole_blocks
+from uactl.core.ledger import SECTORS, Ledger
 from uactl.core.tables import NONE, Array, Record, Table, layout, reserve, table_over
 
 MOST_OFFERS = LANES + 4  # room for a few cells that have no lane

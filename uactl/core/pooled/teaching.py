@@ -3,20 +3,11 @@
 import math
 
 from uactl.core.jit import as_row
-from uactl.core.lanes import (
-    each,
-    load,
-    single,
-)
+from uactl.core.lanes import each, load, single
 from uactl.core.ledger import Ledger, is_usable
 from uactl.core.model import Sample, note_visitor, teach
 from uactl.core.pooled.condition import faded, note_condition
-from uactl.core.pooled.crowd import (
-    crowding_factor,
-    join_visitors,
-    loudness_of,
-    note_crowding,
-)
+from uactl.core.pooled.crowd import crowding_factor, join_visitors, loudness_of, note_crowding
 from uactl.core.pooled.expectation import expect, ready_priors
 from uactl.core.pooled.roster import claim_lane
 from uactl.core.pooled.squares import (

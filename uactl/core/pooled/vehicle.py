@@ -1,9 +1,10 @@
 """A vehicle's side of `pooled`: Thompson sampling around the map's rates, corrected by its own last few."""
 
+from uactl.core.blocks import by_cell
+from uactl.core.choosing import normals
 from uactl.core.jit import kernel
 from uactl.core.lanes import LANES, Lanes, load, maximum, single, sqrt, store, where
-from uactl.core.ledger import Ledger, by_cell
-from uactl.core.model import normals
+from uactl.core.ledger import Ledger
 from uactl.core.streams import mix
 from uactl.core.tables import NONE, Record
 
@@ -26,12 +27,8 @@ def fade(ledger: Ledger, vehicle: int, elapsed_s: float) -> None:
 
 @kernel
 def observe(ledger: Ledger, ticket: Record, cell: int, offered: float, rate: float) -> None:
-    """A shortfall is relative to the offer's rate and some of the best offer's, so it moves with the map."""
-    trust, shortfalls, weights = (
-        ledger.settings[0].trust,
-        ledger.shortfalls[ticket.vehicle],
-        ledger.weights[ticket.vehicle],
-    )
+    shortfalls, weights = ledger.shortfalls[ticket.vehicle], ledger.weights[ticket.vehicle]
+    trust = ledger.settings[0].trust
     shortfalls[cell] += trust * (single(offered - rate) / _unit(ticket, offered) - shortfalls[cell])
     weights[cell] += trust - trust * weights[cell]
 
@@ -63,10 +60,11 @@ def worth(settings: Record, ticket: Record, block: Record, rate: Lanes) -> Lanes
 
 @kernel
 def _unit(ticket: Record, offered: Lanes) -> Lanes:
+    """A shortfall is relative to the offer's rate and some of the best offer's, so it moves with the map."""
     return offered + single(_REFERENCE_SHARE * ticket.best_rate + 1e-30)
 
 
 @kernel
 def _decay(lifetimes: float) -> float:
-    """exp(-lifetimes) to within 0.001, without a call to a library that differs from machine to machine."""
+    """exp(-lifetimes) to within 0.003, which saves calling a library."""
     return (1 / (1 + lifetimes / 8 + lifetimes * lifetimes / 128)) ** 8

@@ -1,9 +1,10 @@
 """Choose a ticket's cell. This reads the offers and the vehicle's own state, never the map."""
 
+from uactl.core.choosing import better, nobody
 from uactl.core.jit import kernel, widened
 from uactl.core.lanes import first, load, prefetch
 from uactl.core.ledger import Ledger, Rule, is_handover, is_usable, ticket_row
-from uactl.core.model import AHEAD, better, nobody
+from uactl.core.model import AHEAD
 from uactl.core.paper.thompson import sampled_rate
 from uactl.core.pooled.vehicle import sampled_worth
 from uactl.core.streams import mix

@@ -3,17 +3,18 @@
 import math
 import sys
 
+from uactl.core.blocks import fill_blocks
 from uactl.core.config import MAX_DISTANCE_M, MAX_ID_BYTES, MAX_TIME_S
 from uactl.core.jit import kernel, widened
 from uactl.core.lanes import prefetch
-from uactl.core.ledger import MAP_ROWS, Ledger, Rule, fill_blocks, is_allowed, ticket_row
+from uactl.core.ledger import MAP_ROWS, Ledger, Rule, is_allowed, ticket_row
 from uactl.core.model import AHEAD, Model, fetch_rows, locate, make_offers
 from uactl.core.pooled.vehicle import fade
 from uactl.core.streams import fingerprint, mix
 from uactl.core.tables import NONE, Array, Record, find, layout
 from uactl.core.vehicles import meet
 
-LARGEST = sys.float_info.max
+LARGEST = sys.float_info.max  # quicker to compare with than infinity is
 
 QUESTION = layout(
     time_s="f8",

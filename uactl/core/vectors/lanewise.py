@@ -6,14 +6,7 @@ from functools import partial
 from numba import types
 
 from uactl.core import lanes
-from uactl.core.vectors.kinds import (
-    Value,
-    Vector,
-    common,
-    in_llvm,
-    is_float,
-    like,
-)
+from uactl.core.vectors.kinds import Value, Vector, common, in_llvm, is_float, like
 from uactl.core.vectors.rules import Code, rule
 
 
