@@ -3,20 +3,21 @@
 python -m benchmarks.latency [--calls N] [--quick] [--plot docs/latency.svg]
 """
 
+import math
 import sys
 
 from benchmarks import peers
-from benchmarks.verdicts import Verdict, conclude, options
+from benchmarks.verdicts import Verdict, conclude, options, p50_ratio
 from uactl import Config
 from uactl.bench.tables import latency_table
-from uactl.bench.timing import BatchCalls, EmptyLoop, Latency, OneByOne, SingleCalls, race
+from uactl.bench.timing import TURN, BatchCalls, EmptyLoop, Latency, OneByOne, SingleCalls, race
 from uactl.bench.traffic import PAPER_VEHICLES, paper_cells
 
 BATCH = 1000
 BATCH_TARGETS = {"pooled": 1 / 30, "sd-cc-ucb": 1 / 10}
-RIVAL = "Vowpal Wabbit"
+RIVAL, FROM_TEXT = "Vowpal Wabbit", "Vowpal Wabbit, from text"
 OTHER_PEERS = {
-    "Vowpal Wabbit, from text": peers.VowpalWabbitText,
+    FROM_TEXT: peers.VowpalWabbitText,
     "Vowpal Wabbit, private bindings": peers.VowpalWabbitBindings,
     "MABWiser, no context": peers.Mabwiser,
     "river, no context": peers.River,
@@ -31,17 +32,19 @@ def floor(policy):
     return f"empty loop, as long as {policy}"
 
 
-def judge(policy, found):
+def judge(policy, times_us, found):
+    turns = math.ceil(len(times_us[RIVAL]) / TURN)
     ours, rival = found[policy], found[RIVAL]
-    yield Verdict(f"{policy}: p50 over {RIVAL}'s", ours.p50_us / rival.p50_us, 0.5)
-    yield Verdict(f"{policy}: p99 over {RIVAL}'s", ours.p99_us / rival.p99_us, 0.5)
+    yield Verdict(f"{policy}: p50 over {RIVAL}", p50_ratio(times_us[policy], times_us[RIVAL], turns), 0.5)
+    yield Verdict(f"{policy}: p99 over {RIVAL}", ours.p99_us / rival.p99_us, 0.5)
     noise_us = found[floor(policy)].p99_9_us - found[floor(policy)].p50_us
     yield Verdict(
         f"{policy}: p99.9 less the noise floor, over p50", (ours.p99_9_us - noise_us) / ours.p50_us, 5
     )
     if policy in BATCH_TARGETS:
-        share = found[batched(policy)].p50_us / rival.p50_us
-        yield Verdict(f"{batched(policy)}: p50 over {RIVAL}'s", share, BATCH_TARGETS[policy])
+        for name in sorted({RIVAL, FROM_TEXT} & found.keys()):
+            share = p50_ratio(times_us[batched(policy)], times_us[name], turns)
+            yield Verdict(f"{batched(policy)}: p50 over {name}", share, BATCH_TARGETS[policy])
 
 
 def main() -> int:
@@ -74,7 +77,7 @@ def main() -> int:
             },
             args.plot,
         )
-    return conclude([verdict for policy in configs for verdict in judge(policy, found)])
+    return conclude([verdict for policy in configs for verdict in judge(policy, times_us, found)])
 
 
 if __name__ == "__main__":

@@ -3,10 +3,11 @@
 python -m benchmarks.scale [--calls N] [--policy A,B]
 """
 
+import math
 import sys
 from dataclasses import replace
 
-from benchmarks.verdicts import Verdict, conclude, options
+from benchmarks.verdicts import Verdict, conclude, options, p50_ratio
 from uactl import Config
 from uactl.bench.tables import figure, latency_table, markdown
 from uactl.bench.timing import BatchCalls, Latency, SingleCalls, race
@@ -30,11 +31,17 @@ def compare(policy, calls, clock):
         config, cells = city(policy, times), f"{len(paper_cells(times))} cells"
         contenders[FORMS[0], cells] = SingleCalls(config, PAPER_VEHICLES * times)
         contenders[FORMS[1], cells] = BatchCalls(config, BATCH * times, BATCH)
-    found = {", ".join(key): Latency.of(times) for key, times in race(contenders, calls, clock).items()}
+    turn = BATCH * TIMES  # one period of the large town
+    times_us = race(contenders, calls, clock, turn)
+    found = {", ".join(key): Latency.of(times) for key, times in times_us.items()}
     print(latency_table(f"{policy}: microseconds per vehicle", found), end="\n\n")
     for form in FORMS:
-        small, large = (latency for name, latency in found.items() if name.startswith(form))
-        yield Verdict(f"{policy}, {form}: p50 at {TIMES} times the size", large.p50_us / small.p50_us, 2)
+        small, large = (times for key, times in times_us.items() if key[0] == form)
+        yield Verdict(
+            f"{policy}, {form}: p50 at {TIMES} times the size",
+            p50_ratio(large, small, math.ceil(calls / turn)),
+            2,
+        )
 
 
 def state_by_road(policy, calls, clock):

@@ -4,6 +4,8 @@ import argparse
 import time
 from typing import NamedTuple
 
+import numpy as np
+
 from uactl.bench.tables import markdown
 
 POLICIES = ("pooled", "sd-cc-ucb")
@@ -18,6 +20,15 @@ class Verdict(NamedTuple):
     @property
     def met(self) -> bool:
         return self.measured <= self.at_most
+
+
+def p50_ratio(ours, theirs, turns):
+    """The median over a race's turns of the ratio of the two contenders' medians in that turn.
+
+    A shared machine runs at two speeds. Over a whole race, one median can fall on each side of the divide.
+    """
+    medians = [list(map(np.median, np.array_split(times, turns))) for times in (ours, theirs)]
+    return float(np.median(np.divide(*medians)))
 
 
 def conclude(verdicts: list[Verdict]) -> int:

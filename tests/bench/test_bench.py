@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from benchmarks.verdicts import p50_ratio
 from tests.core.rigs import config, counters
 from tests.needs import extra
 from uactl import Cell, Config, InvalidInput
@@ -48,6 +49,11 @@ def test_a_race_times_every_period_once_and_in_the_clock_s_unit():
 def test_the_empty_loop_is_made_as_long_as_the_verbs():
     turns = ([0, 6] * 500 + [0, 4] * 500) * 10  # by this clock, 1,000 rounds take 4 and the verbs 6
     assert EmptyLoop(config(), 10, iter(turns).__next__).rounds == 1500
+
+
+def test_a_ratio_of_medians_is_not_fooled_by_a_machine_that_changes_speed():
+    ours, theirs = np.repeat([1, 1, 1, 2, 2], 5), np.repeat([10, 10, 20, 20, 20], 50)
+    assert (np.median(ours) / np.median(theirs), p50_ratio(ours, theirs, turns=5)) == (0.05, 0.1)
 
 
 def test_percentiles():
