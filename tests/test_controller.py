@@ -1,6 +1,7 @@
 """What holds for a controller as a whole: determinism, threads, and no compiling on the way."""
 
 import doctest
+import gc
 import hashlib
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -72,6 +73,16 @@ def test_the_same_events_give_the_same_answers_and_bytes_in_a_new_process(anothe
 
 def test_nothing_compiles_once_a_controller_is_built(another_process):
     assert {policy: int(added) for policy, _, added in another_process} == dict.fromkeys(POLICIES, 0)
+
+
+@both_maps
+def test_periods_never_start_the_garbage_collector(policy):
+    controller, traffic = build(policy), list(visits(0, 500))
+    gc.collect()
+    before = gc.get_stats()[0]["collections"]
+    for visit in traffic:
+        period(controller, *visit)
+    assert gc.get_stats()[0]["collections"] == before
 
 
 @both_maps
