@@ -30,7 +30,7 @@ class Divided:
             sharing.exchange(timeout_s=60)
         homes = np.array([_home(vehicle) for vehicle in vehicles])
         parts = self._each("estimate_batch", homes, {"vehicles": vehicles, **columns}, time_s=time_s)
-        tickets, *rest = _merged(parts, homes, Estimates.__slots__[1:])
+        tickets, *rest = _merged(parts, homes, Estimates.__match_args__[1:])
         return Estimates(parts[0].cells, tickets * SITES + homes, *rest)
 
     def update_batch(self, tickets, cells, rate_bps):
