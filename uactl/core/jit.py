@@ -16,18 +16,17 @@ from typing import Any, Protocol, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.extending import overload, register_jitable
+
+from uactl.core.inlining import inline
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 _compiled: dict[tuple[object, ...], Any] = {}
 
 
 def kernel(function: F) -> F:
     """Let compiled code call `function`."""
-    register_jitable(**_INLINED)(function)
+    inline(function, lambda *_: function)
     return function
 
 
@@ -52,11 +51,7 @@ class Generic(Protocol):
 def per_model(function: Callable[..., None]) -> Generic:
     """`functools.singledispatch` on a bundle's class, which compiled code resolves as it compiles."""
     generic = singledispatch(function)
-
-    @overload(generic, jit_options=_INLINED, strict=False)  # type: ignore[untyped-decorator]
-    def _resolve(*arguments: Any) -> Any:
-        return generic.dispatch(arguments[0].instance_class)
-
+    inline(generic, lambda bundle, *_: generic.dispatch(bundle.instance_class))
     return generic  # type: ignore[return-value]
 
 
@@ -83,7 +78,7 @@ def _dispatcher(function: Any, classes: tuple[type, ...]) -> Any:
     bundles = "".join(kind.__name__ for kind in classes if issubclass(kind, tuple))
     twin = FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ = f"{function.__name__}_{bundles}_{_source_checksum():08x}"
-    dispatcher = numba.njit(twin, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher = numba.njit(twin, no_cfunc_wrapper=True, _nrt=False, error_model="numpy")
     with suppress(RuntimeError):  # no folder that could hold the cache is writable
         dispatcher._cache = _QuickCache(twin)
     return dispatcher
