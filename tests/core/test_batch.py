@@ -122,6 +122,26 @@ def test_a_batch_s_cells_must_each_be_a_whole_id(cells):
         controller.update_batch(tickets, cells, 5)
 
 
+def test_the_controller_s_own_id_strings_and_equal_ones_teach_the_same():
+    own, equal = build("pooled"), build("pooled")
+    for controller, spell in ((own, str), (equal, lambda name: name.encode().decode())):
+        controller.remove_cell("north")
+        controller.add_cell(Cell("west", 0, 0))
+        tickets = controller.estimate_batch(["a", "b", "c"], time_s=0, x_m=0, y_m=0).tickets
+        controller.update_batch(tickets, [spell(cell.id) for cell in controller.cells[::-1]], [1, 2, 3])
+        with refused(controller, "cell", UnknownCell):
+            controller.update_batch(tickets, list(NAMES), 5)
+    assert own.snapshot() == equal.snapshot()
+    assert own.explain(here(x_m=0, y_m=0))["west"].mean_bps == pytest.approx(3)
+
+
+def test_an_array_of_whole_numbers_is_no_column_of_handovers():
+    controller = build()
+    tickets = controller.estimate_batch(["car"], time_s=0, x_m=0, y_m=0).tickets
+    with refused(controller, "handover"):
+        controller.report_batch(tickets, ["north"], 5, handover=np.array([2]))
+
+
 @both_maps
 def test_any_speed_above_the_highest_finds_the_same_place(policy):
     controller = build(policy)

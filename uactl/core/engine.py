@@ -9,6 +9,7 @@ import numpy as np
 
 from uactl.core import vectors  # noqa: F401 (teaches Numba the lanes)
 from uactl.core.config import MAP_KEYS, Cell, Config, check_number
+from uactl.core.directory import Directory
 from uactl.core.errors import InvalidInput, UnknownCell
 from uactl.core.geo import Origin
 from uactl.core.jit import compiled
@@ -23,8 +24,8 @@ from uactl.core.refusals import check_each
 from uactl.core.steps.associate import DECISION, associate
 from uactl.core.steps.estimate import QUESTION, check_questions, estimate
 from uactl.core.steps.reward import REWARD, check_rewards, learn, reward
-from uactl.core.steps.small import cells_changed, explain, find_each, key_of, leave
-from uactl.core.tables import KEYED, NONE, Array, Table, fill_slots, new_table, reserve
+from uactl.core.steps.small import cells_changed, explain, key_of, leave
+from uactl.core.tables import Array, Table, fill_slots, reserve
 
 NO_MASK = np.empty((1, 0), np.bool_)
 
@@ -53,7 +54,6 @@ class Engine:
         offered = min(config.cell_capacity, MOST_OFFERS) if pools else config.cell_capacity
         self.ledger = new_ledger(config, offered, with_crowds=pools)
         self.requests = Requests(*(reserve(config.max_tickets, row) for row in (QUESTION, REWARD, DECISION)))
-        self._directory = new_table(8 * config.cell_capacity, KEYED)  # so roomy that few keys collide
         self._compile()
         self.set_cells([*config.cells, *[None] * (config.cell_capacity - len(config.cells))])
 
@@ -76,7 +76,6 @@ class Engine:
         self._refresh = bound(cells_changed, both)
         self.leave = bound(leave, ledger, b"")
         self.key_of = bound(key_of, (), b"")
-        self._find_cells = bound(find_each, (pinned(self._directory),), b"", np.empty(4, "i8")[::2])
         self._fill_slots = bound(fill_slots, (), rows(np.dtype("i8")), rows(np.dtype("i4")))
 
     def set_cells(self, cells: Sequence[Cell | None]) -> None:
@@ -84,7 +83,7 @@ class Engine:
         self.cells = list(cells)
         self.indices = {cell.id: index for index, cell in enumerate(cells) if cell}
         self.names = [cell.id if cell else "" for cell in cells]
-        self.name_array = np.array(self.names, object)
+        self.name_array, self._directory = np.array(self.names, object), Directory(self.names)
         self.columns, self.column_indices = tuple(self.indices), list(self.indices.values())
         for name, index in self.indices.items():
             row = self.ledger.cells[index]
@@ -148,12 +147,13 @@ class Engine:
 
     def find_cells(self, names: Sequence[str], indices: Array) -> None:
         """Fill a column of 64-bit numbers with the cells' indices."""
+        if self._directory.recognises(names, indices):
+            return
         try:
-            found = self._find_cells("\0".join(names).encode(), indices)  # twice as quick as a dictionary
-        except (TypeError, UnicodeError):
-            found = False
-        if not found:
+            indices[:] = np.fromiter(map(self.indices.__getitem__, names), np.int64, len(names))
+        except (KeyError, TypeError):
             check_each(self.index_of, names)
+            raise
 
     def mask_of(self, eligible: Iterable[str] | None) -> Array:
         """Which cells a call allows. At least one of them must be in service."""
@@ -203,7 +203,8 @@ class Engine:
     def reindex(self) -> None:
         for part in self.stored().values():
             if isinstance(part, Table):
-                self._index(part)
+                part.slots[:] = 0
+                self._fill_slots(part.rows["key"][: part.used[0]].copy(), part.slots)
 
     def python_state(self) -> Any:
         """What a policy written in Python keeps outside the arrays."""
@@ -211,10 +212,6 @@ class Engine:
 
     def restore_python_state(self, state: Any) -> None:
         pass
-
-    def _index(self, table: Table) -> None:
-        table.slots[:] = 0
-        self._fill_slots(table.rows["key"][: table.used[0]].copy(), table.slots)
 
     def _position(self, cell: Cell | None) -> tuple[float, float]:
         if cell and cell.lat is not None:
@@ -228,7 +225,4 @@ class Engine:
         tally, cells = self.ledger.tally[0], self.ledger.cells
         tally.cells, tally.cells_in_service = len(self.indices), cells["in_service"].sum()
         tally.cells_unplaced = np.isnan(cells["x_m"]).sum()
-        self._directory.rows["key"][: len(cells)] = np.where(cells["exists"], cells["key"], NONE)
-        self._directory.used[0] = len(cells)
-        self._index(self._directory)
         self._refresh()

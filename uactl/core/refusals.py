@@ -51,6 +51,9 @@ def count_rows(field: str, values: Any, most: int | None, expected: int | None =
 
 def fill(column: NDArray[Any], field: str, values: Any, kinds: str = "fiu") -> None:
     """Copy one value for each row, or one for all, into a column. `kinds` are the NumPy kinds allowed."""
+    if type(values) is np.ndarray and values.shape == column.shape and values.dtype.kind in kinds:
+        column[...] = values  # the usual case, in the fewest steps
+        return
     try:
         array = np.asarray(values)
     except ValueError:

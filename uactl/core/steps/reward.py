@@ -3,7 +3,7 @@
 import math
 
 from uactl.core.jit import as_row, kernel, widened
-from uactl.core.lanes import first, load, prefetch
+from uactl.core.lanes import LANES, first, load, prefetch
 from uactl.core.ledger import Ledger, Rule, is_handover, ticket_row
 from uactl.core.messages import Outcome
 from uactl.core.model import AHEAD, Model, Sample, fetch_rows, note_visitor, teach
@@ -142,6 +142,8 @@ def _teaches_the_map(rule: int, pilot: bool, was_probed: bool) -> bool:
 @kernel
 def _place_of(ticket: Record, offers: Array, cell: int) -> tuple[int, int]:
     """The cell's block and lane."""
+    if cell < LANES and offers[0].cell[cell] == cell:  # as in every small network
+        return 0, cell
     for block in range(ticket.blocks):
         lane = first(load(offers[block].cell) == cell)
         if lane != NONE:

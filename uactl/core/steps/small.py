@@ -3,7 +3,7 @@
 from uactl.core.ledger import Ledger
 from uactl.core.model import Model, describe, locate, refresh
 from uactl.core.streams import fingerprint
-from uactl.core.tables import NONE, Array, Table, find
+from uactl.core.tables import NONE, Array, find
 from uactl.core.vehicles import release
 
 
@@ -24,14 +24,3 @@ def leave(ledger: Ledger, vehicle_id: bytes) -> None:
 
 def key_of(text: bytes) -> int:
     return fingerprint(text, 0)[0]
-
-
-def find_each(directory: Table, ids: bytes, rows: Array) -> bool:
-    """The row of each id in `ids`, which has NULs between them. Return whether all were found."""
-    end = -1
-    for at in range(len(rows)):
-        key, end = fingerprint(ids, end + 1)
-        row = rows[at] = find(directory, key)
-        if row == NONE:
-            return False
-    return end == len(ids) or len(rows) == 0
