@@ -22,8 +22,8 @@ def test_the_library_loads_nothing_heavy():
     assert not loaded_by(code) & {*HEAVY, "rich", "typer", "uactl_adapters", "uactl_sim"}
 
 
-def test_listing_the_commands_loads_not_even_numba():
-    assert not loaded_by("from uactl.cli import build_app; build_app()") & {*HEAVY, "numba", "scipy"}
+def test_listing_the_commands_loads_not_even_numpy():
+    assert not loaded_by("from uactl.cli import build_app; build_app()") & {*HEAVY, "numpy"}
 
 
 def test_a_name_that_is_not_there_is_an_attribute_error():

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uactl.core.errors import InvalidInput
-from uactl.core.messages import Context
 from uactl.wire import DEFAULT_ADDRESS, quiet_grpc
 
 if TYPE_CHECKING:
@@ -74,6 +73,7 @@ def explain(
     """Show why a cell wins at a position, or draw the learned map."""
     from uactl.cli.views.text import print_beliefs
     from uactl.cli.views.verdict import verdict
+    from uactl.core.messages import Context
 
     has_position = any(value is not None for value in (x_m, y_m, lat, lon))
     if state is not None and controller is not None:

@@ -4,16 +4,17 @@ import json
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from uactl.core.config import Config
 from uactl.core.errors import InvalidInput
-from uactl_adapters.field import options, summary
-from uactl_adapters.field.inputs import Inputs
-from uactl_adapters.field.instants import Instants
-from uactl_adapters.field.settings import cells_in, config_for, origin_of
+from uactl_adapters.field import options
+
+if TYPE_CHECKING:
+    from uactl_adapters.field.inputs import Inputs
+    from uactl_adapters.field.instants import Instants
 
 
 def register(app: typer.Typer) -> None:
@@ -44,7 +45,10 @@ def replay(
     as_json: options.Json = False,
 ) -> None:
     """Score policies on a drive log that has several cells' rates at each instant."""
+    from uactl_adapters.field import summary
+    from uactl_adapters.field.instants import Instants
     from uactl_adapters.field.replay import replay as score
+    from uactl_adapters.field.settings import cells_in, config_for
 
     hints = options.hints_from(
         column, encoding, decimal, day_first, rate=rate_unit, speed=speed_unit, time=time_unit
@@ -88,7 +92,9 @@ def learn(
 ) -> None:
     """Warm-start a controller from drive logs, for `uactl serve --state DIR`."""
     from uactl.durable import DurableController, has_state
+    from uactl_adapters.field import summary
     from uactl_adapters.field.learn import learn_into, learn_new
+    from uactl_adapters.field.settings import origin_of
 
     hints = options.hints_from(
         column, encoding, decimal, day_first, rate=rate_unit, speed=speed_unit, time=time_unit
@@ -115,7 +121,9 @@ def learn(
         print(*map(summary.log_line, facts), summary.lesson_lines(lesson), sep="\n")
 
 
-def _settings(config: Path | None, **flags: Any) -> Inputs:
+def _settings(config: Path | None, **flags: Any) -> "Inputs":
+    from uactl_adapters.field.inputs import Inputs
+
     inputs = Inputs()
     if config is not None:
         inputs.read_config(config)
@@ -123,7 +131,7 @@ def _settings(config: Path | None, **flags: Any) -> Inputs:
     return inputs
 
 
-def _replay_notes(instants: Instants, inputs: Inputs, config: Config) -> list[str]:
+def _replay_notes(instants: "Instants", inputs: "Inputs", config: Config) -> list[str]:
     unplaced = sum(cell.lat is None and cell.x_m is None for cell in config.cells)
     counts = {
         "rows averaged with another of the same instant and cell": instants.averaged,

@@ -11,7 +11,7 @@ from uactl.core.geo import Origin
 from uactl.readers.cells import read_cells
 from uactl.readers.config import read_toml
 from uactl.readers.table import Hints
-from uactl_adapters.field.layout import Link
+from uactl_adapters.field.link import Link
 from uactl_adapters.field.log import DriveLog, read_log
 from uactl_adapters.field.settings import origin_of
 

@@ -1,17 +1,11 @@
 """The columns of a drive log, under the names and in the units that loggers give them."""
 
 import math
-from enum import StrEnum
 
 from uactl.readers.columns import POSITION, Quantity, fold
 from uactl.readers.table import Table
 from uactl.readers.times import TIME
-
-
-class Link(StrEnum):
-    UPLINK = "uplink"
-    DOWNLINK = "downlink"
-
+from uactl_adapters.field.link import Link
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _BITS = {"bps": 1, "bits": 1, "bs": 1, "bytes": 8}  # as folded from bit/s, b/s and byte/s

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from uactl.core.geo import Origin
 from uactl.readers.table import Hints, open_table
 from uactl.readers.text import FilePath
-from uactl_adapters.field.layout import QUANTITIES, Link
+from uactl_adapters.field.layout import QUANTITIES
+from uactl_adapters.field.link import Link
 from uactl_adapters.field.motion import FASTEST_MPS, Flags, Floats, Track
 from uactl_adapters.field.rows import Reading, Rows, read_rows
 

@@ -1,13 +1,15 @@
 """The options that `replay` and `learn` share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from uactl.core.errors import InvalidInput
-from uactl.readers.table import Hints
-from uactl_adapters.field.layout import Link
+from uactl_adapters.field.link import Link
+
+if TYPE_CHECKING:
+    from uactl.readers.table import Hints
 
 _ROLES = "time, date, vehicle, cell, lat, lon, x, y, rate, uplink, downlink, speed or heading"
 
@@ -42,14 +44,18 @@ def hints_from(
     decimal: str | None,
     day_first: bool | None,
     **units: str | None,
-) -> Hints:
+) -> "Hints":
+    from uactl.readers.table import Hints
+
     if decimal not in _MARKS:
         raise InvalidInput("--decimal", f"must be point or comma, not {decimal!r}")
     given = {role: unit for role, unit in units.items() if unit is not None}
     return Hints(encoding, _MARKS[decimal], day_first, _mapping_from("--column", columns), given)
 
 
-def site_hints(hints: Hints, columns: list[str] | None) -> Hints:
+def site_hints(hints: "Hints", columns: list[str] | None) -> "Hints":
+    from uactl.readers.table import Hints
+
     flag = "--cells-column"
     return Hints(hints.encoding, hints.decimal, columns=_mapping_from(flag, columns), column_flag=flag)
 

@@ -17,7 +17,7 @@ from uactl.readers.position import check_metres, position_roles
 from uactl.readers.table import Chunk, Table
 from uactl.readers.times import TimeReader
 from uactl_adapters.field import layout
-from uactl_adapters.field.layout import Link
+from uactl_adapters.field.link import Link
 
 MAX_NAMES = 2**20
 _LIMITS = {"time": 1e10, "lat": 90, "lon": 180, "x": MAX_DISTANCE_M, "y": MAX_DISTANCE_M, "rate": 1e15}

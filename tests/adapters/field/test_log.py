@@ -10,7 +10,7 @@ from tests import needs
 from tests.adapters.field.logs import HEADER, gnettrack, save, street
 from uactl.core.errors import InvalidInput
 from uactl.readers.table import Hints
-from uactl_adapters.field.layout import Link
+from uactl_adapters.field.link import Link
 from uactl_adapters.field.log import read_log
 
 MANGLED_LOGS = 300
