@@ -256,3 +256,11 @@ def test_a_heading_that_is_long_unused_does_not_revive_a_dead_square():
     estimate = controller.estimate("car", Context(200, 5, 5, 0, 0))
     assert np.isfinite([*estimate.spread_bps.values(), *estimate.bonus_bps.values()]).all()
     assert 0 <= estimate.expected_rate_bps["a"] < 1e8
+
+
+def test_a_cell_without_a_position_is_half_forgiven_a_poor_mean_elsewhere():
+    controller = pooled()
+    taught(controller, "a", 8e8, 1000)
+    taught(controller, "b", 0, 1000)
+    far = controller.explain(Context(1e6, 5000, 5000))  # and late, so that their conditions have faded
+    assert (far["a"].expected_rate_bps, far["b"].expected_rate_bps) == pytest.approx((6e8, 2e8), rel=0.01)

@@ -17,6 +17,7 @@ from uactl import Association, Cell, Controller, Outcome
 RELEASED = Path(__file__).parent / "released"
 POLICIES = {"pooled": "pooled", "sd-cc-ucb": "sd-cc-ucb", "ts": "ts", "python": PYTHON_POLICY}
 VERSIONS = ("v1", "v2")
+OWN_SHARE = 1  # the tuning that the crowded answers were recorded with; a snapshot does not hold it
 WEST = Cell("west", 10, 90)
 
 
@@ -37,6 +38,7 @@ def write(version, name):
 
 def carry_on(controller):
     """What the open tickets choose, and then what new ones are offered."""
+    controller._engine.ledger.settings["own_share"] = OWN_SHARE
     chosen = controller.associate_batch(np.arange(73, 81)).cells
     estimates = controller.estimate_batch(
         ["car-0", "car-7"], time_s=10, x_m=[-30, 40], y_m=-5, heading_deg=90

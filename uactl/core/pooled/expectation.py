@@ -38,6 +38,6 @@ def expect(
 
 
 @kernel
-def ready_priors(model: Pooled, scale: Scale) -> None:
+def ready_priors(model: Pooled, settings: Record, scale: Scale) -> None:
     for start in range(0, len(model.priors), LANES):
-        store(model.ready.priors[start:], prior_rate(model, scale, lane_numbers() + start))
+        store(model.ready.priors[start:], prior_rate(model, settings, scale, lane_numbers() + start))

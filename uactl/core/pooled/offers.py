@@ -28,7 +28,7 @@ from uactl.core.tables import NONE, Array, Record
 @kernel
 def _locate(model: Pooled, ledger: Ledger, questions: Array) -> None:
     settings, scale = ledger.settings[0], scale_of(model)
-    ready_priors(model, scale)
+    ready_priors(model, settings, scale)
     for start in range(0, CROWDINGS, LANES):
         factors = crowding_factor(model.crowd_fits, settings, lane_numbers() + start, scale.typical)
         store(model.ready.crowd_factors[start:], factors)

@@ -93,10 +93,11 @@ def prior_row(model: Pooled, settings: Record, cells: Lanes, east_m: Lanes, nort
 
 
 @kernel
-def prior_rate(model: Pooled, scale: Scale, rows: Lanes) -> Lanes:
-    """What cells give at this distance, or without a position, what this cell gives anywhere."""
+def prior_rate(model: Pooled, settings: Record, scale: Scale, rows: Lanes) -> Lanes:
+    """What cells give at this distance. Without a position, between this cell's mean and that of all."""
     total, count = single(gather(model.priors["total"], rows)), single(gather(model.priors["count"], rows))
-    return (total + _PRIOR_SAMPLES * scale.mean) / (count + _PRIOR_SAMPLES)
+    rate = (total + _PRIOR_SAMPLES * scale.mean) / (count + _PRIOR_SAMPLES)
+    return where(rows < len(model.conditions), scale.mean + settings.own_share * (rate - scale.mean), rate)
 
 
 @kernel

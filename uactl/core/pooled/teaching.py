@@ -38,7 +38,8 @@ def _teach(model: Pooled, ledger: Ledger, sample: Sample) -> None:
     if has_scale(model):
         predicted = sample.usual
         if math.isnan(predicted):
-            predicted = pooled_rate(model, settings, scale, rows, lane, prior_rate(model, scale, prior))[0]
+            start = prior_rate(model, settings, scale, prior)
+            predicted = pooled_rate(model, settings, scale, rows, lane, start)[0]
         if sample.crowding >= 0:
             factor = faded(settings, model.conditions[cell], sample.time_s - model.measured_s[cell])[0]
             note_crowding(model.crowd_fits[sample.crowding], predicted * factor, sample.rate, scale.typical)
@@ -54,7 +55,7 @@ def _note_visitor(model: Pooled, ledger: Ledger, sample: Sample) -> None:
     if rows.region == EMPTY:
         return
     cells = load(model.rosters[model.squares[rows.region].region].cells)
-    ready_priors(model, scale)
+    ready_priors(model, settings, scale)
     _, rate, _, sectors = expect(model, settings, scale, rows, cells, sample)
     loudness = loudness_of(settings, rate * scale.per_typical, cells == sample.cell)
     for lane in each(is_usable(ledger, cells)):

@@ -12,6 +12,9 @@ class Tuning(NamedTuple):
     unknown: float = 0.3
     # Whether a place never seen starts from the mean rate at its distance from the site.
     by_distance: float = 1.0
+    # Without a position it starts from this share of the cell's own mean, the rest from that of all cells.
+    # Believed in full, a poor mean would keep a cell from being tried in the places where it is the best.
+    own_share: float = 0.5
     # The evidence, in variances, at which half of a difference by heading or speed is believed.
     motion_evidence: float = 8.0
 
