@@ -55,14 +55,12 @@ def main() -> int:
 
     configs = {policy: Config(paper_cells(), policy=policy) for policy in args.policy}
     others = {RIVAL: peers.VowpalWabbit, **({} if args.quick else OTHER_PEERS), "timing alone": OneByOne}
-    contenders = {
-        **{policy: SingleCalls(config, PAPER_VEHICLES) for policy, config in configs.items()},
-        **{batched(policy): BatchCalls(config, BATCH, BATCH) for policy, config in configs.items()},
-        **{name: kind(Config(paper_cells()), PAPER_VEHICLES) for name, kind in others.items()},
-        **{
-            floor(policy): EmptyLoop(config, PAPER_VEHICLES, args.clock) for policy, config in configs.items()
-        },
-    }
+    contenders = {}
+    for policy, config in configs.items():
+        contenders[policy] = SingleCalls(config, PAPER_VEHICLES)
+        contenders[floor(policy)] = EmptyLoop(config, PAPER_VEHICLES, leader=contenders[policy])
+    contenders |= {batched(policy): BatchCalls(config, BATCH, BATCH) for policy, config in configs.items()}
+    contenders |= {name: kind(Config(paper_cells()), PAPER_VEHICLES) for name, kind in others.items()}
     times_us = race(contenders, args.calls, args.clock)
     found = {name: Latency.of(times) for name, times in times_us.items()}
     print(latency_table(f"Microseconds per vehicle, {args.calls:,} periods", found), end="\n\n")

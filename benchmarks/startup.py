@@ -22,7 +22,7 @@ from uactl.bench.timing import Latency, SingleCalls, race
 from uactl.bench.traffic import PAPER_VEHICLES, paper_cells
 driver = SingleCalls(Config(paper_cells(), policy=policy), PAPER_VEHICLES)
 built_s = (clock() - start) / 1e9
-first = next(driver.run(1, clock)) / 1000
+first = driver.run(1, clock)[0] / 1000
 print(json.dumps([built_s, first, Latency.of(race({policy: driver}, calls, clock)[policy]).p50_us]))
 """
 HELP = "import sys; from uactl.cli import main; sys.argv[1:] = ['--help']; main()"

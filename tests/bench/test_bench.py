@@ -46,9 +46,13 @@ def test_a_race_times_every_period_once_and_in_the_clock_s_unit():
         assert not seen.keys() & {"late", "duplicate", "expired"}
 
 
-def test_the_empty_loop_is_made_as_long_as_the_verbs():
-    turns = ([0, 6] * 500 + [0, 4] * 500) * 10  # by this clock, 1,000 rounds take 4 and the verbs 6
-    assert EmptyLoop(config(), 10, iter(turns).__next__).rounds == 1500
+def test_the_empty_loop_keeps_as_long_as_the_verbs():
+    verbs = SingleCalls(config(), 10)
+    loop = EmptyLoop(config(), 10, leader=verbs)
+    for verbs_ns, rounds in ((6, 1500), (2, 500)):
+        verbs.run(100, count(step=verbs_ns).__next__)
+        loop.run(100, count(step=4).__next__)  # by this clock, its trial of 1,000 rounds takes 4
+        assert loop.rounds == rounds
 
 
 def test_a_ratio_of_medians_is_not_fooled_by_a_machine_that_changes_speed():

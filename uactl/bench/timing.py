@@ -17,7 +17,7 @@ from uactl.core.messages import Context
 Clock = Callable[[], int]  # in nanoseconds
 
 TURN = 5000  # vehicle-periods in one contender's turn: five batches, so that most find the caches their own
-_TRIAL_ROUNDS = 1000
+_TRIAL_ROUNDS, _TRIAL_PERIODS = 1000, 200
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,15 @@ class Contender(ABC):
         self.town = Town(config, seed)
         self.columns = {cell.id: column for column, cell in enumerate(config.cells)}
         self._periods, self._vehicles = self.town.periods(vehicles), vehicles
+        self.median_ns = 0.0  # of the latest run
 
-    def run(self, vehicle_periods: int, clock: Clock) -> Iterator[float]:
-        """Drive on for about this long. Yield nanoseconds per vehicle for each thing timed."""
+    def run(self, vehicle_periods: int, clock: Clock) -> Floats:
+        """Drive on for about this long. Return nanoseconds per vehicle for each thing timed."""
         # The traffic is made first, so that its making does not come between two timings.
-        return self.time(list(islice(self._periods, max(vehicle_periods // self._vehicles, 1))), clock)
+        periods = list(islice(self._periods, max(vehicle_periods // self._vehicles, 1)))
+        times_ns = np.fromiter(self.time(periods, clock), np.float64)
+        self.median_ns = float(np.median(times_ns))
+        return times_ns
 
     @abstractmethod
     def time(self, periods: Sequence[Period], clock: Clock) -> Iterator[float]: ...
@@ -104,16 +108,20 @@ class SingleCalls(OneByOne):
 
 
 class EmptyLoop(OneByOne):
-    """The machine's noise floor: a loop that does nothing for as long as a config's four verbs take.
+    """The machine's noise floor: a loop that does nothing for as long as the leader's period took last turn.
 
     The length matters. Interrupts come by the clock, so a period meets as many more of them as it is longer.
     """
 
-    def __init__(self, config: Config, vehicles: int, clock: Clock = perf_counter_ns) -> None:
+    def __init__(self, config: Config, vehicles: int, leader: Contender) -> None:
         super().__init__(config, vehicles)
+        self.rounds, self._leader = _TRIAL_ROUNDS, leader
+
+    def run(self, vehicle_periods: int, clock: Clock) -> Floats:
         self.rounds = _TRIAL_ROUNDS
-        trial = race({"verbs": SingleCalls(config, vehicles), "loop": self}, TURN, clock, TURN // 10)
-        self.rounds = round(self.rounds * np.median(trial["verbs"]) / np.median(trial["loop"]))
+        super().run(_TRIAL_PERIODS, clock)
+        self.rounds = round(_TRIAL_ROUNDS * self._leader.median_ns / self.median_ns)
+        return super().run(vehicle_periods, clock)
 
     def play(self, *_: object) -> None:
         for _round in repeat(None, self.rounds):
@@ -168,6 +176,5 @@ def race(
     turns: dict[str, list[Floats]] = {name: [] for name in contenders}
     for done in range(0, vehicle_periods, turn):
         for name, contender in contenders.items():
-            times = contender.run(min(turn, vehicle_periods - done), clock)
-            turns[name].append(np.fromiter(times, np.float64))
+            turns[name].append(contender.run(min(turn, vehicle_periods - done), clock))
     return {name: np.concatenate(times) / 1000 for name, times in turns.items()}

@@ -45,7 +45,7 @@ def bench(
 
     singles = {name: SingleCalls(each, vehicles) for name, each in configs.items()}
     memory = {name: single.controller.status().memory_bytes for name, single in singles.items()}
-    floor = EmptyLoop(next(iter(configs.values())), vehicles)
+    floor = EmptyLoop(base, vehicles, leader=next(iter(singles.values())))
     single_times = race({**singles, "empty loop": floor}, calls)
     batch_times = race({name: BatchCalls(each, rows, rows) for name, each in configs.items()}, calls)
     single = {name: Latency.of(times) for name, times in single_times.items()}
