@@ -15,10 +15,9 @@ from gnuradio import analog, blocks, digital, gr, zeromq
 keyed, tags, rate, pushed = (f"tcp://127.0.0.1:{int(sys.argv[1]) + n}" for n in range(4))
 graph = gr.top_block()
 note = gr.tag_utils.python_to_tag((0, pmt.intern("note"), pmt.to_pmt({"a": [1, "b"]}), pmt.PMT_F))
-floats = blocks.throttle(4, 20000)
-graph.connect(blocks.vector_source_f([10.0, 14.0] * 8, True, 1, [note]), floats)
-graph.connect(floats, zeromq.pub_sink(4, 1, keyed, 100, True, -1, "cell-1"))
-graph.connect(floats, zeromq.push_sink(4, 1, pushed, 100, False))
+# Each has a source of its own, since a push sink that nobody pulls from stalls all that share its stream.
+for sink in zeromq.pub_sink(4, 1, keyed, 100, True, -1, "cell-1"), zeromq.push_sink(4, 1, pushed, 100, False):
+    graph.connect(blocks.vector_source_f([10.0, 14.0] * 8, True, 1, [note]), blocks.throttle(4, 20000), sink)
 bytes_, probe = blocks.throttle(1, 50000), blocks.probe_rate(1, 100.0, 1.0)
 bytes_.set_max_noutput_items(500)
 graph.connect(blocks.null_source(1), bytes_, probe)
