@@ -1,17 +1,20 @@
 """The controller that programs embed."""
 
 import os
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import Lock
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uactl.atomic import write_atomically
 from uactl.core import batch, inspection, snapshot
+from uactl.core.checks import check_context, check_report
 from uactl.core.config import BUILT_IN_POLICIES, Cell, Config, check_id
 from uactl.core.engine import Engine
 from uactl.core.errors import InvalidInput, StateError
@@ -28,6 +31,13 @@ from uactl.core.messages import (
 )
 from uactl.core.single import Single
 from uactl.python_engine import PythonEngine
+
+# The methods that change a controller's state: what a journal has to record, and a replay may call.
+CHANGES = (
+    *("measure", "estimate", "update", "associate", "report", "leave"),
+    *("measure_batch", "estimate_batch", "update_batch", "associate_batch", "report_batch"),
+    *("add_cell", "remove_cell", "set_in_service", "set_preference", "learn", "keep_samples", "adopt_map"),
+)
 
 _REHEARSALS = 16
 _rehearsed: set[str] = set()
@@ -61,8 +71,41 @@ class Controller:
 
     # One vehicle's period.
 
+    def measure(self, vehicle: str, context: Context, rsrp_dbm: Mapping[str, float]) -> None:
+        """Check a measurement report. No policy uses one yet."""
+        check_id("vehicle", vehicle)
+        check_context(context)
+        for cell in check_report(rsrp_dbm):
+            self._engine.index_of(cell, "rsrp_dbm")
+
+    def measure_batch(
+        self, vehicles: Sequence[str], rsrp_dbm: Any, *, cells: Sequence[str] | None = None, **columns: Any
+    ) -> None:
+        for cell in cells or [cell for report in rsrp_dbm for cell in check_report(report)]:
+            self._engine.index_of(cell, "rsrp_dbm")
+
+    def set_preference(self, cell: str, *, bias_db: float = 0.0, max_vehicles: int | None = None) -> None:
+        with self._lock:
+            cells, index = self._engine.cells, self._engine.index_of(cell)
+            cells[index] = replace(cells[index], bias_db=bias_db, max_vehicles=max_vehicles)  # type: ignore[type-var]
+
+    def _prepare(self, verb: str, *arguments: Any, **keywords: Any) -> Callable[[], Any]:
+        known = {
+            key: value for key, value in keywords.items() if key not in ("serving", "request_id", "handover")
+        }
+        check = {"update": "reward", "report": "reward"}.get(verb.split("_")[0], verb.split("_")[0])
+        name = verb if check == "measure" else f"_check_{check}{'_batch' * verb.endswith('_batch')}"
+        getattr(self, name)(*arguments, **known)
+        return partial(getattr(self, verb), *arguments, **keywords)
+
     def estimate(
-        self, vehicle: str, context: Context, eligible: Iterable[str] | None = None, *, request_id: int = 0
+        self,
+        vehicle: str,
+        context: Context,
+        eligible: Iterable[str] | None = None,
+        *,
+        serving: str | None = None,
+        request_id: int = 0,
     ) -> Estimate:
         """Open a period: say what to expect of the `eligible` cells (by default all), and which to probe.
 
@@ -108,6 +151,7 @@ class Controller:
         lat: ArrayLike | None = None,
         lon: ArrayLike | None = None,
         eligible: Sequence[Iterable[str] | None] | None = None,
+        serving: Sequence[str | None] | None = None,
         request_id: int = 0,
     ) -> Estimates:
         """Each column has a value per vehicle, or one for all. A NaN heading is no heading."""
@@ -222,7 +266,9 @@ class Controller:
             self._engine.adopt_map(other)
             return int(self._engine.ledger.tally[0].samples)
 
-    def explain(self, context: Context) -> dict[str, Belief]:
+    def explain(
+        self, context: Context, *, vehicle: str | None = None, serving: str | None = None
+    ) -> dict[str, Belief]:
         """What the map holds on each cell at this context."""
         with self._lock:
             return inspection.explain(self._engine, context)
@@ -268,6 +314,12 @@ class Controller:
             return cls.restore(Path(path).read_bytes())
         except StateError as error:
             raise StateError(f"{os.fspath(path)}: {error}") from error
+
+
+def code_version(config: Config) -> str:
+    """A checksum of the code that decides."""
+    sources = sorted((Path(__file__).parent / "core").rglob("*.py"))
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
 
 
 def _new_engine(config: Config) -> Engine:

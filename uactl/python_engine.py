@@ -7,12 +7,12 @@ from inspect import isabstract
 from random import Random
 from typing import Any
 
+from uactl.core.checks import context_of
 from uactl.core.config import Config, check_number
 from uactl.core.engine import Engine
 from uactl.core.errors import InvalidInput
 from uactl.core.ledger import is_allowed, is_usable, ticket_row
 from uactl.core.messages import Context, Outcome
-from uactl.core.refusals import context_of
 from uactl.core.steps.associate import can_decide, previous_cell
 from uactl.core.tables import NONE, Array, Record
 from uactl.policy import Policy

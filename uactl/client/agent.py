@@ -7,10 +7,10 @@ from typing import Self
 from uactl.client.blocking import Client
 from uactl.client.courier import Courier
 from uactl.client.outbox import Measurement, Period
+from uactl.core.checks import check_context
 from uactl.core.config import Config, check_id, check_number, check_whole
 from uactl.core.errors import InvalidInput, UactlError
 from uactl.core.messages import Association, Context, Estimate
-from uactl.core.refusals import check_context
 
 
 @dataclass(frozen=True, slots=True)

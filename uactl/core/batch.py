@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uactl.core.checks import check_context, check_each, context_of, count_rows, fill, in_row
 from uactl.core.config import check_id, check_number, check_whole
 from uactl.core.engine import Engine
 from uactl.core.errors import InvalidInput
 from uactl.core.ledger import SAMPLE
 from uactl.core.messages import Associations, Estimates, Samples
-from uactl.core.refusals import check_context, check_each, context_of, count_rows, fill, in_row
 from uactl.core.single import refuse_associate, refuse_estimate, refuse_reward
 from uactl.core.tables import NONE, Array
 from uactl.core.unpacking import as_sheets

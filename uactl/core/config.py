@@ -1,8 +1,9 @@
 """A controller's settings, checked when they are built."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, Self, TypeVar
@@ -32,6 +33,7 @@ MAX_CELLS = 1024
 MAX_ID_BYTES = 128
 MAX_DISTANCE_M = 2.1e7  # a little over half way round the Earth
 MAX_TIME_S = 1e12
+MAX_TUNING_BYTES = 65_536
 
 _RANGES: dict[str, tuple[float, float]] = {
     "max_rate_bps": (1e-9, 1e18),
@@ -64,16 +66,25 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """A base station. Its position is optional: metres east and north, or `lat` and `lon`."""
+    """A base station. Its position is optional: metres east and north, or `lat` and `lon`.
+
+    `bias_db` and `max_vehicles` are the operator's preferences: the cell is judged as if its signal were so
+    much stronger, and takes no more vehicles than that while they have another cell to go to.
+    """
 
     id: str
     x_m: float | None = None
     y_m: float | None = None
     lat: float | None = None
     lon: float | None = None
+    bias_db: float = 0.0
+    max_vehicles: int | None = None
 
     def __post_init__(self) -> None:
         check_id("id", self.id)
+        object.__setattr__(self, "bias_db", check_number("bias_db", self.bias_db, -30, 30))
+        if self.max_vehicles is not None:
+            object.__setattr__(self, "max_vehicles", check_whole("max_vehicles", self.max_vehicles, 0, 2**20))
         _settle_pair(self, x_m=MAX_DISTANCE_M, y_m=MAX_DISTANCE_M)
         _settle_pair(self, lat=90, lon=180)
         if self.x_m is not None and self.lat is not None:
@@ -115,6 +126,11 @@ class Config:
     max_tickets: int = 16_384
     max_samples: int = 0
 
+    # What `pooled` maximises. None is "fair" in a new state, and contradicts no stored one.
+    objective: str | None = None
+    # Overrides of `pooled`'s constants, or a Python policy's parameters.
+    tuning: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
             object.__setattr__(self, name, check_number(name, getattr(self, name), low, high))
@@ -126,6 +142,9 @@ class Config:
             choices = ", ".join(BUILT_IN_POLICIES)
             raise InvalidInput("policy", f"must be one of {choices}, or module:Class, not {self.policy!r}")
         check_choice("lowest_pseudo_reward", self.lowest_pseudo_reward, ("running", "current"))
+        if self.objective is not None:
+            check_choice("objective", self.objective, ("fair", "sum"))
+        object.__setattr__(self, "tuning", _plain_table("tuning", self.tuning))
         if self.max_range_m > _MAX_RANGE_SQUARES * self.grid_m:
             raise InvalidInput("max_range_m", f"must be at most {_MAX_RANGE_SQUARES} times grid_m")
         self._settle_cells()
@@ -146,7 +165,7 @@ class Config:
 
     def to_dict(self) -> dict[str, Any]:
         """The plain data that `from_dict` reads back, without the keys that are unset."""
-        table = asdict(self, dict_factory=lambda items: {k: v for k, v in items if v is not None})
+        table = asdict(self, dict_factory=lambda items: {k: v for k, v in items if _is_set(k, v)})
         return {**table, "cells": list(table["cells"])}
 
     def _settle_cells(self) -> None:
@@ -168,14 +187,14 @@ def from_table(kind: type[T], table: object, prefix: str = "") -> T:
     """Build the dataclass `kind` from a table, naming any unknown, missing or refused key after `prefix`."""
     if not isinstance(table, Mapping):
         raise InvalidInput(prefix.rstrip(".") or "config", "must be a table")
-    known = {field.name: field for field in fields(kind) if field.init}  # type: ignore[arg-type]
+    known = {spec.name: spec for spec in fields(kind) if spec.init}  # type: ignore[arg-type]
     for key in table:
         if key not in known:
             close = get_close_matches(str(key), known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
             raise InvalidInput(f"{prefix}{key}", f"unknown key; {hint}")
-    for name, field in known.items():
-        if name not in table and field.default is MISSING and field.default_factory is MISSING:
+    for name, spec in known.items():
+        if name not in table and spec.default is MISSING and spec.default_factory is MISSING:
             raise InvalidInput(prefix + name, "is missing")
     try:
         return kind(**table)
@@ -215,6 +234,29 @@ def check_whole(field: str, value: Any, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, (int, Integral)) or not low <= int(value) <= high:
         raise InvalidInput(field, f"must be a whole number from {low} to {high}, not {value!r:.60}")
     return int(value)
+
+
+def _is_set(key: str, value: object) -> bool:
+    return value is not None and (bool(value) or key not in ("bias_db", "tuning"))
+
+
+def _plain_table(field: str, table: object) -> dict[str, Any]:
+    """A copy of a table that can be stored with a state."""
+    if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
+        raise InvalidInput(field, f"must be a table of names and values, not {table!r:.60}")
+    try:
+        text = json.dumps(dict(table), allow_nan=False, default=_plain_number)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(field, f"may hold only finite numbers, text, lists and tables: {error}") from None
+    if len(text) > MAX_TUNING_BYTES:
+        raise InvalidInput(field, f"must take at most {MAX_TUNING_BYTES} bytes as JSON")
+    return dict(json.loads(text))
+
+
+def _plain_number(value: Any) -> float:
+    if not isinstance(value, Real):
+        raise TypeError(f"it holds a {type(value).__name__}")
+    return int(value) if isinstance(value, Integral) else float(value)
 
 
 def _settle_pair(owner: object, **limits: float) -> None:

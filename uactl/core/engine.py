@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uactl.core import vectors  # noqa: F401 (teaches Numba the lanes)
+from uactl.core.checks import check_each
 from uactl.core.config import MAP_KEYS, Cell, Config, check_number
 from uactl.core.directory import Directory
 from uactl.core.errors import InvalidInput, UnknownCell
@@ -20,7 +21,6 @@ from uactl.core.paper.contexts import new_cc_ucb
 from uactl.core.pins import pinned
 from uactl.core.pooled import offers, teaching  # noqa: F401 (register `pooled`)
 from uactl.core.pooled.tables import MOST_OFFERS, new_pooled
-from uactl.core.refusals import check_each
 from uactl.core.steps.associate import DECISION, associate
 from uactl.core.steps.estimate import QUESTION, check_questions, estimate
 from uactl.core.steps.reward import REWARD, check_rewards, learn, reward

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from uactl.core.checks import check_context
 from uactl.core.config import check_id
 from uactl.core.engine import Engine
 from uactl.core.ledger import COUNTERS, OFFERS, TICKET, ticket_row
 from uactl.core.messages import Belief, Context, Status
 from uactl.core.model import BELIEF
-from uactl.core.refusals import check_context
 from uactl.core.tables import NONE
 
 

@@ -1,7 +1,7 @@
 """What goes into a controller and what comes out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 class Context:
     """Where a vehicle is at `time_s`: metres east and north, or `lat` and `lon` if the config has an origin.
 
-    Heading is clockwise from north. Without one, the vehicle's last move stands in for it.
+    Heading is clockwise from north. Without one, the vehicle's last move stands in for it. A vehicle that
+    has sent a measurement report lately may leave out its position.
     """
 
     time_s: float
@@ -145,7 +146,8 @@ class Samples:
     """Measured rates with their contexts, as equally long columns. Handover loss is already divided out.
 
     A NaN heading is unknown. `pilot` tells a probe from a data rate; without it, all count as probes, which
-    every policy with a map learns from.
+    every policy with a map learns from. `rsrp_dbm` has each row's measurement report, or None. A row whose
+    rate is NaN is a report alone, and its cell is "".
     """
 
     cells: Sequence[str]
@@ -156,6 +158,7 @@ class Samples:
     heading_deg: NDArray[np.float64]
     rate_bps: NDArray[np.float64]
     pilot: NDArray[np.bool_] | None = None
+    rsrp_dbm: Sequence[Mapping[str, float] | None] | None = None
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -167,6 +170,10 @@ class Belief:
 
     `samples` and `mean_bps` are the weight and mean of the rates measured in that context itself.
     `ceiling_bps` is the lowest pseudo-reward, or the maximum rate where there is none.
+
+    The rest are the parts of a choice: the signal to expect, the other vehicles on the cell, the chance that
+    it does not hold the link, what moving to it costs, and the worth that is left, of which the greatest
+    wins. `known` is false far from all samples, where the figures are guesses.
     """
 
     samples: float
@@ -175,14 +182,26 @@ class Belief:
     spread_bps: float
     ceiling_bps: float
     competitive: bool
+    rsrp_dbm: float | None = None
+    load: float = 0.0
+    risk: float = 0.0
+    move_cost_bps: float = 0.0
+    worth_bps: float = 0.0
+    known: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class Status:
-    """Event counters, each table's (used, capacity), and how many samples each cell has taught the map."""
+    """Event counters, each table's (used, capacity), and how many samples each cell has taught the map.
+
+    `time_s` is the fleet's present time. `suspects` has the vehicles that last sent a wrong clock, position
+    or rate, each with its share of those counters.
+    """
 
     counters: Mapping[str, int]
     tables: Mapping[str, tuple[int, int]]
     samples: Mapping[str, int]
     out_of_service: tuple[str, ...]
     memory_bytes: int
+    time_s: float | None = None
+    suspects: Mapping[str, Mapping[str, int]] = field(default_factory=dict)

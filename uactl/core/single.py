@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from uactl.core.checks import check_context, check_ticket
 from uactl.core.config import check_id, check_number, check_whole
 from uactl.core.engine import NO_MASK, Engine
 from uactl.core.errors import InvalidInput, UnknownTicket
 from uactl.core.ledger import OFFERS, ticket_row
 from uactl.core.messages import Association, Context, Estimate, Outcome
-from uactl.core.refusals import check_context, check_ticket
 from uactl.core.steps.associate import DECISION
 from uactl.core.steps.estimate import QUESTION
 from uactl.core.steps.reward import REWARD

@@ -1,6 +1,6 @@
 """The calls that every controller answers, in process or over the network."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -10,9 +10,18 @@ from uactl.core.messages import Association, Associations, Context, Estimate, Es
 
 
 class Verbs(Protocol):
-    """The five verbs and their batch forms. `Controller` documents each."""
+    """The verbs and their batch forms. `Controller` documents each."""
 
-    def estimate(self, vehicle: str, context: Context, eligible: Iterable[str] | None = None) -> Estimate: ...
+    def measure(self, vehicle: str, context: Context, rsrp_dbm: Mapping[str, float]) -> None: ...
+
+    def estimate(
+        self,
+        vehicle: str,
+        context: Context,
+        eligible: Iterable[str] | None = None,
+        *,
+        serving: str | None = None,
+    ) -> Estimate: ...
 
     def update(self, ticket: int, cell: str, rate_bps: float) -> Outcome: ...
 
@@ -21,6 +30,21 @@ class Verbs(Protocol):
     def report(self, ticket: int, cell: str, rate_bps: float, *, handover: bool | None = None) -> Outcome: ...
 
     def leave(self, vehicle: str) -> None: ...
+
+    def measure_batch(
+        self,
+        vehicles: Sequence[str],
+        rsrp_dbm: Sequence[Mapping[str, float]] | ArrayLike,
+        *,
+        cells: Sequence[str] | None = None,
+        time_s: ArrayLike,
+        x_m: ArrayLike | None = None,
+        y_m: ArrayLike | None = None,
+        speed_mps: ArrayLike = 0.0,
+        heading_deg: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+    ) -> None: ...
 
     def estimate_batch(
         self,
@@ -34,6 +58,7 @@ class Verbs(Protocol):
         lat: ArrayLike | None = None,
         lon: ArrayLike | None = None,
         eligible: Sequence[Iterable[str] | None] | None = None,
+        serving: Sequence[str | None] | None = None,
     ) -> Estimates: ...
 
     def update_batch(

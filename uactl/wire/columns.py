@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uactl.core.checks import count_rows, fill
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Associations, Estimates
-from uactl.core.refusals import count_rows, fill
 from uactl.v1 import types_pb2
 from uactl.wire.messages import build, eligible_from_wire, eligible_to_wire
 

@@ -1,27 +1,40 @@
 """Why a request was refused. The fast paths only notice that it is unsound; these checks name the field."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uactl.core.config import MAX_DISTANCE_M, MAX_TIME_S, check_number
+from uactl.core.config import MAX_DISTANCE_M, MAX_TIME_S, check_id, check_number
 from uactl.core.errors import InvalidInput, UnknownTicket
 from uactl.core.messages import Context
 
+LOWEST_RSRP_DBM, HIGHEST_RSRP_DBM = -200.0, 50.0
+
 
 def check_context(context: object) -> None:
+    """A context may lack a position, but not half of one."""
     if not isinstance(context, Context):
         raise InvalidInput("context", f"must be a Context, not {type(context).__name__}")
     check_number("time_s", context.time_s, -MAX_TIME_S, MAX_TIME_S)
-    if context.lat is None and context.lon is None:
+    if context.lat is None and context.lon is None and (context.x_m, context.y_m) != (None, None):
         check_number("x_m", context.x_m, -MAX_DISTANCE_M, MAX_DISTANCE_M)
         check_number("y_m", context.y_m, -MAX_DISTANCE_M, MAX_DISTANCE_M)
     check_number("speed_mps", context.speed_mps, 0)
     if context.heading_deg is not None:
         check_number("heading_deg", context.heading_deg)
+
+
+def check_report(rsrp_dbm: object) -> dict[str, float]:
+    """A measurement report as plain data. Whether its cells exist is for a controller to say."""
+    if not isinstance(rsrp_dbm, Mapping):
+        raise InvalidInput("rsrp_dbm", f"must map cell ids to dBm, not {rsrp_dbm!r:.60}")
+    return {
+        check_id("rsrp_dbm", cell): check_number("rsrp_dbm", dbm, LOWEST_RSRP_DBM, HIGHEST_RSRP_DBM)
+        for cell, dbm in rsrp_dbm.items()
+    }
 
 
 def context_of(row: Any) -> Context:
