@@ -5,7 +5,20 @@ A `Source` turns a feed's frames into events, the bridge joins those and drives 
 """
 
 from uactl_adapters.actuators.base import Actuator, Refused
-from uactl_adapters.model import Attachment, Event, Fix, Handover, Measurement, Release, Site, Trouble
+from uactl_adapters.model import (
+    Attachment,
+    Event,
+    Fix,
+    Handover,
+    Measurement,
+    MeasurementReport,
+    Mobility,
+    Release,
+    Restart,
+    Site,
+    Trouble,
+    UeIds,
+)
 from uactl_adapters.sources.base import Source
 
 __all__ = [
@@ -15,9 +28,13 @@ __all__ = [
     "Fix",
     "Handover",
     "Measurement",
+    "MeasurementReport",
+    "Mobility",
     "Refused",
     "Release",
+    "Restart",
     "Site",
     "Source",
     "Trouble",
+    "UeIds",
 ]

@@ -16,7 +16,7 @@ class FeedFrame(_message.Message):
     def __init__(self, measurements: _Optional[_Iterable[_Union[FeedMeasurement, _Mapping]]] = ..., fixes: _Optional[_Iterable[_Union[FeedFix, _Mapping]]] = ..., attachments: _Optional[_Iterable[_Union[FeedAttachment, _Mapping]]] = ...) -> None: ...
 
 class FeedMeasurement(_message.Message):
-    __slots__ = ("cell", "vehicle", "ue", "time_s", "rate_bps", "snr_db", "mcs", "blocks_ok", "blocks_failed", "backlog_bytes", "neighbour")
+    __slots__ = ("cell", "vehicle", "ue", "time_s", "rate_bps", "snr_db", "mcs", "blocks_ok", "blocks_failed", "backlog_bytes", "neighbour", "rsrp_dbm")
     CELL_FIELD_NUMBER: _ClassVar[int]
     VEHICLE_FIELD_NUMBER: _ClassVar[int]
     UE_FIELD_NUMBER: _ClassVar[int]
@@ -28,6 +28,7 @@ class FeedMeasurement(_message.Message):
     BLOCKS_FAILED_FIELD_NUMBER: _ClassVar[int]
     BACKLOG_BYTES_FIELD_NUMBER: _ClassVar[int]
     NEIGHBOUR_FIELD_NUMBER: _ClassVar[int]
+    RSRP_DBM_FIELD_NUMBER: _ClassVar[int]
     cell: str
     vehicle: str
     ue: str
@@ -39,7 +40,8 @@ class FeedMeasurement(_message.Message):
     blocks_failed: int
     backlog_bytes: int
     neighbour: bool
-    def __init__(self, cell: _Optional[str] = ..., vehicle: _Optional[str] = ..., ue: _Optional[str] = ..., time_s: _Optional[float] = ..., rate_bps: _Optional[float] = ..., snr_db: _Optional[float] = ..., mcs: _Optional[int] = ..., blocks_ok: _Optional[int] = ..., blocks_failed: _Optional[int] = ..., backlog_bytes: _Optional[int] = ..., neighbour: bool = ...) -> None: ...
+    rsrp_dbm: float
+    def __init__(self, cell: _Optional[str] = ..., vehicle: _Optional[str] = ..., ue: _Optional[str] = ..., time_s: _Optional[float] = ..., rate_bps: _Optional[float] = ..., snr_db: _Optional[float] = ..., mcs: _Optional[int] = ..., blocks_ok: _Optional[int] = ..., blocks_failed: _Optional[int] = ..., backlog_bytes: _Optional[int] = ..., neighbour: bool = ..., rsrp_dbm: _Optional[float] = ...) -> None: ...
 
 class FeedFix(_message.Message):
     __slots__ = ("vehicle", "lat", "lon", "speed_mps", "heading_deg", "time_s")

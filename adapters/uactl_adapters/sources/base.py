@@ -11,7 +11,7 @@ from typing import ClassVar, TypeVar
 from uactl.core.config import check_choice, check_number
 from uactl.core.errors import InvalidInput
 from uactl_adapters import saved, transports
-from uactl_adapters.model import Event, Measurement, Trouble, check_names
+from uactl_adapters.model import Event, Measurement, MeasurementReport, Mobility, Trouble, check_names
 from uactl_adapters.rewards import MCS_EFFICIENCY, reward_bps
 
 MAX_EVENTS_PER_FRAME = 2048
@@ -86,7 +86,9 @@ class Source(ABC):
             return [malformed(error)]
 
     def complete(self, event: Event) -> Event:
-        defaults = {"cell": self.cell, "vehicle": self.vehicle}
+        # These may leave the serving cell unknown on purpose.
+        cell = None if isinstance(event, MeasurementReport | Mobility) and event.ue is None else self.cell
+        defaults = {"cell": cell, "vehicle": self.vehicle}
         changes: dict[str, object] = {
             key: value for key, value in defaults.items() if value and getattr(event, key, "") is None
         }
