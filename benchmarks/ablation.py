@@ -13,14 +13,14 @@ import numpy as np
 
 from benchmarks.targets import busiest_sites, code_digest
 from uactl import Controller
-from uactl_sim.disturbances import Outage
 from uactl_sim.experiment import Experiment
-from uactl_sim.learner import Learner, config_for
 from uactl_sim.pieces import run_pieces
+from uactl_sim.policies.learner import Learner, config_for
 from uactl_sim.report.tables import Table, with_interval
 from uactl_sim.scene import load_scene
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
+from uactl_sim.world.disturbances import Outage
 
 NEVER = 1e12
 FAILURE = (1000, 1500)

@@ -22,7 +22,6 @@ import numpy as np
 import uactl
 import uactl_sim
 from uactl_sim.arrays import Reals
-from uactl_sim.disturbances import Outage
 from uactl_sim.experiment import Experiment
 from uactl_sim.pieces import digest, run_pieces
 from uactl_sim.policies import build_rules
@@ -30,6 +29,7 @@ from uactl_sim.report.tables import Table, figure, with_interval
 from uactl_sim.scene import Scene, load_scene
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
+from uactl_sim.world.disturbances import Outage
 
 Window = tuple[int, int]
 

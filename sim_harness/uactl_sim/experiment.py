@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from uactl_sim.arrays import Indices
-from uactl_sim.baselines import Rule, Search, Turn
-from uactl_sim.learner import Learner
-from uactl_sim.mobility import carry
-from uactl_sim.radio import NO_CELL, Radio
+from uactl_sim.policies.baselines import Search
+from uactl_sim.policies.learner import Learner
+from uactl_sim.policies.rule import Rule, Turn
+from uactl_sim.policies.search import best_response, worst_connection_swapping
 from uactl_sim.results import Results, Track
-from uactl_sim.search import best_response, worst_connection_swapping
 from uactl_sim.setting import Setting
 from uactl_sim.world import Period
+from uactl_sim.world.period import carry
+from uactl_sim.world.radio import NO_CELL, Radio
 
 __all__ = ["Experiment", "run"]
 

@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 from uactl.core.errors import InvalidInput
 from uactl.readers.text import FilePath, open_text
 from uactl_sim.arrays import Indices, Reals
-from uactl_sim.mobility import Traffic
 from uactl_sim.scene import Scene
 from uactl_sim.setting import MAX_PERIODS, Setting
+from uactl_sim.world.period import Traffic
 
 __all__ = ["SumoTraffic"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from uactl import Associations, Controller, Estimates
 from uactl.sharing import Broker, Sharing
 from uactl_sim.experiment import run
-from uactl_sim.learner import Learner, config_for
+from uactl_sim.policies.learner import Learner, config_for
 from uactl_sim.scene import load_scene
 from uactl_sim.setting import Setting
 from uactl_sim.world import World

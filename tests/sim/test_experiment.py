@@ -8,13 +8,13 @@ import pytest
 from tests.sim.towns import SMALL_TABLES, grid_town
 from uactl import Controller
 from uactl_sim.experiment import run
-from uactl_sim.learner import Faults, Learner, config_for
-from uactl_sim.mobility import carry
 from uactl_sim.policies import build_rules
-from uactl_sim.radio import NO_CELL, Radio
+from uactl_sim.policies.learner import Faults, Learner, config_for
 from uactl_sim.results import Results, Track
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
+from uactl_sim.world.period import carry
+from uactl_sim.world.radio import NO_CELL, Radio
 
 SETTING = Setting(seed=4)
 RADIO = Radio.of(SETTING)

@@ -12,8 +12,8 @@ from tests.sim.towns import free_space
 from uactl import InvalidInput
 from uactl.readers.config import read_config
 from uactl_sim import archive
-from uactl_sim.channel import LIGHT_MPS
 from uactl_sim.scene import BUNDLED_CITY, Scene, load_scene
+from uactl_sim.world.channel import LIGHT_MPS
 
 STREET = free_space([(0, 5, 10), (90, 5, 10)], [(0, 0, 2), (10, 0, 2), (20, 0, 2)], [(0, 1), (1, 2), (2, 0)])
 

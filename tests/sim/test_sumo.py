@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests import needs
-from tests.sim.test_simulate import invoke
+from tests.sim.commands.test_simulate import invoke
 from tests.sim.towns import grid_town
 from uactl import InvalidInput
 from uactl_sim.setting import Setting

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from uactl_sim.channel import LIGHT_MPS
 from uactl_sim.scene import Scene
+from uactl_sim.world.channel import LIGHT_MPS
 
 CARRIER_HZ = 28e9
 
@@ -51,7 +51,7 @@ def grid_town(site_ids=None):
 
 def random_gain(rng, vehicles, sites, subcarriers=1):
     """A gain tensor from Rayleigh channels of very different strengths, some of them dead."""
-    from uactl_sim.beams import beam_gains
+    from uactl_sim.world.beams import beam_gains
 
     shape = (subcarriers, vehicles, sites, 4, 2)
     strength = 10 ** rng.uniform(-7, -5, (vehicles, sites, 1, 1)) * (

@@ -9,22 +9,23 @@ from uactl import Config, Controller, InvalidInput, Verbs
 from uactl.atomic import write_atomically
 from uactl.core.config import check_whole, from_table
 from uactl.readers.text import printable
-from uactl_sim.baselines import Rule
-from uactl_sim.commands.simulate import DEFAULT_PERIODS, DEFAULT_POLICIES, DEFAULT_REPORT, Simulate
+from uactl_sim.commands.options import DEFAULT_PERIODS, DEFAULT_POLICIES, DEFAULT_REPORT, Options
 from uactl_sim.commands.terminal import check_writable, print_json, progress
-from uactl_sim.disturbances import Blockers, Jam, Outage
 from uactl_sim.experiment import Experiment
-from uactl_sim.learner import Learner
-from uactl_sim.policies import BASELINES, build_rules, parse_options, parse_spec
+from uactl_sim.policies import build_rules
+from uactl_sim.policies.learner import Learner
+from uactl_sim.policies.rule import Rule
+from uactl_sim.policies.specs import BASELINES, parse_options, parse_spec
 from uactl_sim.results import Results
 from uactl_sim.scene import Scene, load_scene
 from uactl_sim.setting import MAX_PERIODS, Setting
 from uactl_sim.sumo import SumoTraffic
 from uactl_sim.toml import toml_table
 from uactl_sim.world import World
+from uactl_sim.world.disturbances import Blockers, Jam, Outage
 
 
-def run_simulation(options: Simulate) -> None:
+def run_simulation(options: Options) -> None:
     scene, setting = load_scene(options.scene), _setting(options)
     recorded = SumoTraffic(options.sumo, scene, setting) if options.sumo else None
     periods = _periods(options, recorded)
@@ -70,7 +71,7 @@ def _play(world: World, rules: Mapping[str, Rule], periods: int) -> Results:
 
 
 def _print(
-    options: Simulate,
+    options: Options,
     world: World,
     results: Results,
     policies: list[str],
@@ -99,12 +100,12 @@ def _print(
 # The world
 
 
-def _setting(options: Simulate) -> Setting:
+def _setting(options: Options) -> Setting:
     flags = {"seed": options.seed, "channel": options.channel, "rate_model": options.rate_model}
     return from_table(Setting, flags | parse_options(options.world or []))
 
 
-def _periods(options: Simulate, recorded: SumoTraffic | None) -> int:
+def _periods(options: Options, recorded: SumoTraffic | None) -> int:
     if options.periods is None:
         return recorded.periods if recorded else DEFAULT_PERIODS
     if recorded and options.periods > recorded.periods:
@@ -154,7 +155,7 @@ def _site(option: str, name: str, scene: Scene) -> int:
 # The policies
 
 
-def _rules(options: Simulate, world: World, stack: ExitStack) -> dict[str, Rule]:
+def _rules(options: Options, world: World, stack: ExitStack) -> dict[str, Rule]:
     specs = [
         spec.strip() for spec in (DEFAULT_POLICIES if options.policy is None else options.policy).split(",")
     ]
@@ -174,7 +175,7 @@ def _rules(options: Simulate, world: World, stack: ExitStack) -> dict[str, Rule]
     )
 
 
-def _running_controller(options: Simulate, stack: ExitStack) -> tuple[Verbs, Config] | None:
+def _running_controller(options: Options, stack: ExitStack) -> tuple[Verbs, Config] | None:
     if options.controller:
         if options.warm_start or options.save_state or options.save_config:
             raise InvalidInput("--controller", "keeps its own state and config; give those to `uactl serve`")
@@ -188,7 +189,7 @@ def _running_controller(options: Simulate, stack: ExitStack) -> tuple[Verbs, Con
     return None
 
 
-def _save_learner(options: Simulate, rules: Mapping[str, Rule]) -> None:
+def _save_learner(options: Options, rules: Mapping[str, Rule]) -> None:
     first = next((rule.controller for rule in rules.values() if isinstance(rule, Learner)), None)
     if isinstance(first, Controller):
         if options.save_state:

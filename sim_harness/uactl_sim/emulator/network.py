@@ -16,8 +16,8 @@ from typing import Literal
 import numpy as np
 
 from uactl_sim.arrays import Flags, Indices, Reals
-from uactl_sim.baselines import Rule, Turn
-from uactl_sim.radio import signal
+from uactl_sim.policies.rule import Rule, Turn
+from uactl_sim.world.radio import signal
 
 _RNTIS = range(0x4601, 0xFFF0)
 _DEAD_PERIODS = 3

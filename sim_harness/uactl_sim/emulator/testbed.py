@@ -17,7 +17,7 @@ from uactl_sim.emulator import formats, stacks
 from uactl_sim.emulator.network import Network
 from uactl_sim.emulator.outlets import Outlets
 from uactl_sim.experiment import Experiment
-from uactl_sim.learner import config_for
+from uactl_sim.policies.learner import config_for
 from uactl_sim.results import Results
 from uactl_sim.setting import MAX_PERIODS
 from uactl_sim.toml import toml_table

@@ -13,7 +13,8 @@ from uactl.core.config import check_whole
 from uactl_sim.arrays import Indices, Reals
 from uactl_sim.experiment import Experiment
 from uactl_sim.pieces import run_pieces
-from uactl_sim.policies import build_rules, parse_spec
+from uactl_sim.policies import build_rules
+from uactl_sim.policies.specs import parse_spec
 from uactl_sim.scene import Scene
 from uactl_sim.setting import MAX_PERIODS, Setting
 from uactl_sim.world import World

@@ -13,7 +13,7 @@ from uactl_adapters.sources import build_source
 from uactl_sim.emulator import formats
 from uactl_sim.emulator.network import Network
 from uactl_sim.experiment import Experiment
-from uactl_sim.learner import config_for
+from uactl_sim.policies.learner import config_for
 
 
 def run_direct(world, periods, controller=None, start_s=0, **habits):

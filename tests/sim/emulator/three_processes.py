@@ -21,7 +21,7 @@ from tests.service.servers import ServerProcess
 from tests.sim.emulator.loops import run_direct
 from uactl import Controller
 from uactl_sim.emulator.stacks import PORTS
-from uactl_sim.learner import config_for
+from uactl_sim.policies.learner import config_for
 from uactl_sim.scene import load_scene
 from uactl_sim.setting import Setting
 from uactl_sim.world import World

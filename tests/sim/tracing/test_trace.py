@@ -19,12 +19,12 @@ import shapely
 
 from tests.sim.tracing.maps import ORIGIN, crossroads
 from uactl import InvalidInput
-from uactl_sim.channel import LIGHT_MPS
 from uactl_sim.scene import load_scene
 from uactl_sim.tracing import commands, work
 from uactl_sim.tracing.mesh import build_mesh
 from uactl_sim.tracing.solver import Solver
 from uactl_sim.tracing.streetmap import Building, StreetMap
+from uactl_sim.world.channel import LIGHT_MPS
 
 SITE_M = np.array([10.0, 50, 10])
 WAVELENGTH_M = LIGHT_MPS / 28e9

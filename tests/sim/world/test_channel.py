@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from tests.sim.towns import CARRIER_HZ, free_space
-from uactl_sim.beams import beam_gains, svd_beams
-from uactl_sim.channel import LIGHT_MPS, RayChannel, Rays
-from uactl_sim.mobility import Traffic
-from uactl_sim.radio import NO_CELL, Radio
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
+from uactl_sim.world.beams import beam_gains, svd_beams
+from uactl_sim.world.channel import LIGHT_MPS, RayChannel, Rays
+from uactl_sim.world.period import Traffic
+from uactl_sim.world.radio import NO_CELL, Radio
 
 ONE_ELEMENT = {"site_array": (1, 1), "vehicle_array": (1, 1)}
 

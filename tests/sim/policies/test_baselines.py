@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from tests.sim.towns import random_gain
-from uactl_sim.baselines import A3, MaxSinr, Nearest, Turn
-from uactl_sim.mobility import Traffic
-from uactl_sim.radio import NO_CELL, Radio, signal
-from uactl_sim.search import best_response, worst_connection_swapping
+from uactl_sim.policies.baselines import A3, MaxSinr, Nearest
+from uactl_sim.policies.rule import Turn
+from uactl_sim.policies.search import best_response, worst_connection_swapping
 from uactl_sim.setting import Setting
 from uactl_sim.world import Period
+from uactl_sim.world.period import Traffic
+from uactl_sim.world.radio import NO_CELL, Radio, signal
 
 RADIO, COST = Radio.of(Setting()), 0.1
 

@@ -6,8 +6,9 @@ import pytest
 
 from tests.sim.towns import free_space, grid_town
 from uactl import InvalidInput
-from uactl_sim.mobility import Streets, StreetTraffic, carry
 from uactl_sim.setting import Setting
+from uactl_sim.world.mobility import Streets, StreetTraffic
+from uactl_sim.world.period import carry
 
 
 def trips_of(setting, periods):

@@ -14,9 +14,9 @@ import tensorflow as tf
 from sionna.phy.channel import cir_to_ofdm_channel, subcarrier_frequencies, tr38901
 
 from uactl_sim.arrays import Phasors, Reals
-from uactl_sim.channel import LIGHT_MPS, Rays
-from uactl_sim.mobility import Traffic
 from uactl_sim.setting import Setting
+from uactl_sim.world.channel import LIGHT_MPS, Rays
+from uactl_sim.world.period import Traffic
 
 # CDL-D, table 7.7.1-4. The spreads are of the azimuth and zenith at the site, then at the vehicle.
 SPREADS_DEG = (5.0, 3.0, 8.0, 3.0)

@@ -5,13 +5,13 @@ import pytest
 
 from tests.sim.towns import grid_town
 from uactl import InvalidInput
-from uactl_sim.blockage import shade
-from uactl_sim.channel import LIGHT_MPS, Rays
-from uactl_sim.disturbances import Blockers, Jam, Outage
-from uactl_sim.mobility import Traffic
-from uactl_sim.radio import signal
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
+from uactl_sim.world.blockage import shade
+from uactl_sim.world.channel import LIGHT_MPS, Rays
+from uactl_sim.world.disturbances import Blockers, Jam, Outage
+from uactl_sim.world.period import Traffic
+from uactl_sim.world.radio import signal
 
 
 def periods(count, **disturbances):

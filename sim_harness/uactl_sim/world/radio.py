@@ -49,7 +49,7 @@ class Radio(NamedTuple):
 
 @cache
 def _nr_curve() -> Reals:
-    from uactl_sim.phy.link import nr_efficiency
+    from uactl_sim.world.phy.link import nr_efficiency
 
     bits = np.arange(1, _CURVE_BITS * _CURVE_STEPS_PER_BIT + 1) / _CURVE_STEPS_PER_BIT
     return np.concatenate([[0.0], nr_efficiency(10 * np.log10(2**bits - 1))])

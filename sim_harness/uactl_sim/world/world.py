@@ -1,33 +1,22 @@
-"""The paper's world as a stream of periods. Nothing in it depends on a policy, so all policies share it."""
+"""Traffic and channels as a stream of periods. No policy affects them, so all policies share them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from uactl.core.config import check_whole
 from uactl.core.errors import InvalidInput
-from uactl_sim.arrays import Singles
-from uactl_sim.beams import beam_gains
-from uactl_sim.blockage import shade
-from uactl_sim.channel import Channel, RayChannel, Rays
-from uactl_sim.disturbances import Blockers, Jam, Outage
-from uactl_sim.mobility import StreetTraffic, Traffic
 from uactl_sim.scene import Scene
 from uactl_sim.setting import Setting
-
-__all__ = ["Period", "World"]
+from uactl_sim.world.beams import beam_gains
+from uactl_sim.world.blockage import shade
+from uactl_sim.world.channel import Channel, RayChannel, Rays
+from uactl_sim.world.disturbances import Blockers, Jam, Outage
+from uactl_sim.world.mobility import StreetTraffic
+from uactl_sim.world.period import Period, Traffic
 
 MAX_GAINS = 2**26  # a period's tensor, 256 MiB: 910 vehicles among nine sites
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Period:
-    """`gain` holds every beam's gain from every sender; see `beams.beam_gains`. `Radio` makes rates of it."""
-
-    index: int
-    traffic: Traffic
-    gain: Singles
 
 
 class World:
@@ -68,7 +57,7 @@ class World:
     def _channel(self) -> Channel:
         rng = self.setting.stream("fading")
         if self.setting.channel == "cdl":
-            from uactl_sim.phy.cdl import CdlChannel
+            from uactl_sim.world.phy.cdl import CdlChannel
 
             return CdlChannel(self.setting, self.scene.carrier_hz, rng)
         return RayChannel(self.setting, self.scene.carrier_hz, rng)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uactl_sim.arrays import Indices, Reals, Singles, compiled
-from uactl_sim.radio import NO_CELL, Radio, add_sender, delivered_bps, interference, link_rate, signal
+from uactl_sim.world.radio import NO_CELL, Radio, add_sender, delivered_bps, interference, link_rate, signal
 
 _MAX_MOVES_PER_VEHICLE = 50  # every move raises the sum, so this only bounds the loops
 _LEAST_GAIN_BPS = 1.0  # below this a gain may be rounding

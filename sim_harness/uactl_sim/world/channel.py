@@ -15,8 +15,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from uactl_sim.arrays import Phasors, Reals, Singles, compiled
-from uactl_sim.mobility import Traffic
 from uactl_sim.setting import Setting
+from uactl_sim.world.period import Traffic
 
 LIGHT_MPS = 299_792_458.0
 _SITE_FACING = math.pi / 2  # east

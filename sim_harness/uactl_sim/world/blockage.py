@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from uactl_sim.arrays import Reals, Singles, compiled
-from uactl_sim.channel import LIGHT_MPS, Rays
-from uactl_sim.disturbances import Blockers
-from uactl_sim.mobility import Traffic
+from uactl_sim.world.channel import LIGHT_MPS, Rays
+from uactl_sim.world.disturbances import Blockers
+from uactl_sim.world.period import Traffic
 
 _REACH_M = 100.0  # in a street, a ray has most likely met a wall by then
 

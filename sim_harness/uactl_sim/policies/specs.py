@@ -7,13 +7,12 @@ from typing import Any
 
 from uactl import Config, Controller, InvalidInput, Verbs
 from uactl.core.config import BUILT_IN_POLICIES, from_table
-from uactl_sim.baselines import A3, MaxSinr, Nearest, Rule, Search
-from uactl_sim.learner import Faults, Learner, config_for
+from uactl_sim.policies.baselines import A3, MaxSinr, Nearest, Search
+from uactl_sim.policies.learner import Faults, Learner, config_for
+from uactl_sim.policies.rule import Rule
+from uactl_sim.policies.search import best_response, worst_connection_swapping
 from uactl_sim.scene import Scene
-from uactl_sim.search import best_response, worst_connection_swapping
 from uactl_sim.setting import Setting
-
-__all__ = ["build_rules"]
 
 BASELINES = ("wcs", "best-response", "a3", "max-sinr", "nearest")
 MAX_POLICIES = 64

@@ -10,15 +10,15 @@ from tests import needs
 # ruff: noqa: E402
 needs.extra("sionna", "tensorflow")
 
-from uactl_sim.beams import beam_gains
-from uactl_sim.channel import RayChannel, Rays
-from uactl_sim.mobility import Traffic
-from uactl_sim.phy.cdl import SUBCARRIERS, CdlChannel
-from uactl_sim.phy.link import nr_efficiency
-from uactl_sim.radio import Radio, signal
 from uactl_sim.scene import load_scene
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
+from uactl_sim.world.beams import beam_gains
+from uactl_sim.world.channel import RayChannel, Rays
+from uactl_sim.world.period import Traffic
+from uactl_sim.world.phy.cdl import SUBCARRIERS, CdlChannel
+from uactl_sim.world.phy.link import nr_efficiency
+from uactl_sim.world.radio import Radio, signal
 
 TIMES_S = (0.0, 1e-4)
 NO_SPREAD = (0, 0, 0, 0)

@@ -1,4 +1,7 @@
-"""SVD beams, and the gain of every pair of beams: equations (2) and (3)."""
+"""SVD beams, and the gain of every pair of beams: equations (2) and (3).
+
+Every link has its own pair of beams, so the gains hold whatever association a policy chooses.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,0 +1,172 @@
+"""A controller as a policy in the experiment. It is given contexts and its own rates, and nothing else."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uactl import Config, InvalidInput, Verbs
+from uactl.core.config import check_number, check_whole
+from uactl_sim.arrays import Flags, Indices, Reals
+from uactl_sim.policies.rule import Rule, Turn
+from uactl_sim.scene import Scene
+from uactl_sim.setting import Setting
+from uactl_sim.world.period import Traffic
+
+_TOP_BITS_PER_HZ = 16
+
+
+def config_for(scene: Scene, setting: Setting, policy: str, /, **keys: Any) -> Config:
+    """A controller's config for a world. `keys` override any of it."""
+    table = {
+        "cells": [{"id": cell.id, "x_m": cell.x_m, "y_m": cell.y_m} for cell in scene.cells],
+        "policy": policy,
+        "seed": setting.seed,
+        "max_rate_bps": _TOP_BITS_PER_HZ * setting.bandwidth_hz,
+        "handover_cost": setting.handover_cost,
+        "period_s": setting.period_s,
+        "origin_lat": scene.origin_lat,
+        "origin_lon": scene.origin_lon,
+    }
+    return Config.from_dict(table | keys)
+
+
+@dataclass(frozen=True, slots=True)
+class Faults:
+    """What goes wrong between the vehicles and the controller.
+
+    `gps_error_m` is the standard deviation on each axis, drawn afresh each period. Each pilot rate and data
+    rate is lost with chance `lost_share`, or else comes `late_periods` late with chance `late_share`.
+    """
+
+    gps_error_m: float = 0.0
+    lost_share: float = 0.0
+    late_share: float = 0.0
+    late_periods: int = 3
+
+    def __post_init__(self) -> None:
+        check_number("gps_error_m", self.gps_error_m, 0, 1e4)
+        check_number("lost_share", self.lost_share, 0, 1)
+        check_number("late_share", self.late_share, 0, 1)
+        check_whole("late_periods", self.late_periods, 1, 1000)
+
+
+class Probing(NamedTuple):
+    """How one period's estimates compare with the true pilot rates, summed over the vehicles."""
+
+    ruled_out: float  # each vehicle adds the share of the cells that were not competitive
+    in_reach: int  # vehicles that some site can hear
+    best_ruled_out: int
+    regret_bps: float
+
+
+class Learner(Rule):
+    """Drives `controller`, in process or remote, through the batch verbs. Its cells must be `site_ids`."""
+
+    def __init__(
+        self,
+        controller: Verbs,
+        site_ids: Sequence[str],
+        *,
+        probes: bool = True,
+        faults: Faults | None = None,
+        seed: int = 0,
+    ) -> None:
+        if not isinstance(probes, bool):
+            raise InvalidInput("probes", f"must be true or false, not {probes!r:.60}")
+        self.controller = controller
+        self.probing: list[Probing] = []
+        self._site_ids = tuple(site_ids)
+        self._site_of = {site: index for index, site in enumerate(site_ids)}
+        self._probes, self._faults = probes, faults or Faults()
+        self._gps_rng, self._reward_rng = Setting(seed).stream("gps"), Setting(seed).stream("rewards")
+        self._period = 0
+        self._present: list[str] = []
+        self._tickets: Indices = np.empty(0, np.int64)
+        self._held: deque[tuple[int, Callable[[], object]]] = deque()
+
+    def choose(self, turn: Turn) -> Indices:
+        traffic = turn.period.traffic
+        self._period += 1
+        self._deliver_held(until=self._period)
+        self._keep_only([f"car-{number}" for number in traffic.vehicles.tolist()])
+        if not self._present:
+            self.probing.append(Probing(0, 0, 0, 0))
+            return np.empty(0, np.int64)
+        estimates = self.controller.estimate_batch(self._present, **self._contexts(traffic))
+        if sorted(estimates.cells) != sorted(self._site_ids):
+            raise InvalidInput("cells", f"the controller's must be the scene's: {', '.join(self._site_ids)}")
+        self._tickets = estimates.tickets
+        pilots_bps = turn.radio.scan(turn.period.gain, turn.serving)
+        probed = self._sites(estimates.probe_cells)
+        probed_bps = pilots_bps[np.arange(len(probed)), probed]
+        if self._probes:
+            self._send(self._update, self._tickets, probed, probed_bps)
+        competitive = estimates.competitive[:, np.argsort(self._sites(estimates.cells))]
+        self.probing.append(_judge(competitive, pilots_bps, probed_bps))
+        return self._sites(self.controller.associate_batch(self._tickets).cells)
+
+    def hear(self, cells: Indices, rates_bps: Reals, handovers: Flags) -> None:
+        if len(cells):
+            self._send(self._report, self._tickets, cells, rates_bps, handovers)
+
+    def finish(self) -> None:
+        """Leave the controller with its map alone, fit to save or to run again."""
+        self._deliver_held(until=self._period + self._faults.late_periods)
+        self._keep_only([])
+
+    def _contexts(self, traffic: Traffic) -> dict[str, Any]:
+        x_m, y_m = traffic.x_m, traffic.y_m
+        if self._faults.gps_error_m:
+            x_m, y_m = self._gps_rng.normal([x_m, y_m], self._faults.gps_error_m)
+        motion = {"speed_mps": traffic.speed_mps, "heading_deg": traffic.heading_deg}
+        return {"time_s": traffic.time_s, "x_m": x_m, "y_m": y_m, **motion}
+
+    def _keep_only(self, vehicles: list[str]) -> None:
+        if vehicles != self._present:
+            for vehicle in sorted(set(self._present).difference(vehicles)):
+                self.controller.leave(vehicle)
+            self._present = vehicles
+
+    def _send(self, verb: Callable[..., None], *columns: Any) -> None:
+        """Pass rewards on, but for those that the faults lose or hold back."""
+        faults = self._faults
+        if not faults.lost_share and not faults.late_share:
+            verb(*columns)
+            return
+        loss, delay = self._reward_rng.random((2, len(columns[0])))
+        kept, late = loss >= faults.lost_share, delay < faults.late_share
+        if np.any(kept & ~late):
+            verb(*(column[kept & ~late] for column in columns))
+        if np.any(kept & late):
+            due = self._period + faults.late_periods
+            self._held.append((due, partial(verb, *(column[kept & late] for column in columns))))
+
+    def _deliver_held(self, until: int) -> None:
+        while self._held and self._held[0][0] <= until:
+            self._held.popleft()[1]()
+
+    def _update(self, tickets: Indices, sites: Indices, rates_bps: Reals) -> None:
+        self.controller.update_batch(tickets, self._names(sites), rates_bps)
+
+    def _report(self, tickets: Indices, sites: Indices, rates_bps: Reals, handovers: Flags) -> None:
+        self.controller.report_batch(tickets, self._names(sites), rates_bps, handover=handovers)
+
+    def _sites(self, names: Sequence[str]) -> Indices:
+        return np.array([self._site_of[name] for name in names], np.int64)
+
+    def _names(self, sites: Indices) -> list[str]:
+        return [self._site_ids[site] for site in sites.tolist()]
+
+
+def _judge(competitive: Flags, pilots_bps: Reals, probed_bps: Reals) -> Probing:
+    best_bps = pilots_bps.max(axis=1)
+    return Probing(
+        ruled_out=len(competitive) - np.count_nonzero(competitive) / competitive.shape[1],
+        in_reach=int(np.count_nonzero(best_bps)),
+        best_ruled_out=int(np.count_nonzero((pilots_bps * competitive).max(axis=1) < best_bps)),
+        regret_bps=float(best_bps.sum() - probed_bps.sum()),
+    )
