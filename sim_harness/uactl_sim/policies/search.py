@@ -2,6 +2,8 @@
 
 Both start with each vehicle on its strongest cell, and move one vehicle at a time to the cell that raises the
 sum most, handover cost included.
+
+Neither is an upper bound, since a local search can stop short of the best association.
 """
 
 import math

@@ -2,6 +2,8 @@
 
 A scene keeps each ray's directions at its two ends but not its bounces, so only the stretch that leaves the
 vehicle is tested. That is where a ray runs low enough to meet a lorry.
+
+A ray that passes through several lorries is weakened by each.
 """
 
 import math

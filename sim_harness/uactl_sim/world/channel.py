@@ -2,6 +2,8 @@
 
     H(t) = sum over rays of  sqrt(power) exp(j (phase + 2 pi doppler t))  a_site  a_vehicle^T
 
+Here a_site and a_vehicle are the responses of the two arrays to the ray.
+
 The phase is drawn afresh for each ray and period, as TR 38.901 draws it for each drop: at 28 GHz a period's
 drive is hundreds of wavelengths. Arrays are upright, with isotropic elements half a wavelength apart. A
 site's faces east, and a vehicle's faces its heading.

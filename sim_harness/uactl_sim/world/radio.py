@@ -2,6 +2,8 @@
 
 `gain` is the tensor of `beams.beam_gains`. `cells` holds each vehicle's site, or NO_CELL for one that is not
 sending. Everyone shares the whole band, so vehicles interfere within a cell as well as across cells.
+
+All powers are shares of what a vehicle sends.
 """
 
 import math
