@@ -8,10 +8,12 @@ from typing import Annotated
 import typer
 
 from uactl.core.config import check_number
+from uactl_sim.ns3.commands import ns3
 
 
 def register(app: typer.Typer) -> None:
     app.command()(emulate)
+    app.command()(ns3)
 
 
 def emulate(

@@ -1,0 +1,88 @@
+"""One run of the scenario, under ns-3's A3 rule or under the bridge."""
+
+import json
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from uactl.atomic import write_atomically
+from uactl.core.config import check_number, check_whole
+from uactl_sim.ns3.build import Ns3Error
+from uactl_sim.ns3.stack import bridged
+from uactl_sim.ns3.trace import STEP_S, Step
+
+_MAX_VEHICLES = 32  # A cell of ns-3 has 40 places for sounding signals, and handovers need some to spare.
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    """`uactl ns3 --help` explains each. With a `keep` folder, each run leaves its steps there."""
+
+    program: Path
+    seconds: int
+    vehicles: int
+    convoy: bool
+    keep: Path | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("seconds", self.seconds, 1, 3600)
+        check_whole("vehicles", self.vehicles, 1, _MAX_VEHICLES)
+
+    def under_a3(
+        self, seed: int, hysteresis_db: float, time_to_trigger_ms: int, advance: Callable[[], None]
+    ) -> list[Step]:
+        """A run that was kept is read back, since A3 does the same each time."""
+        check_number("hysteresis_db", hysteresis_db, 0, 15)
+        kept = self._kept(seed, f"a3-{hysteresis_db:g}dB-{time_to_trigger_ms}ms.jsonl")
+        if kept and kept.exists():
+            return self._finish(kept.read_text().splitlines(keepends=True), None)
+        with self._start(seed, hysteresis_db=hysteresis_db, time_to_trigger_ms=time_to_trigger_ms) as ns3:
+            return self._finish(list(_lines(ns3, advance)), kept)
+
+    def under_bridge(self, seed: int, period_s: float, advance: Callable[[], None]) -> list[Step]:
+        with self._start(seed, commanded=True) as ns3, ExitStack() as resources:
+            assert ns3.stdin
+            output = _lines(ns3, advance)
+            lines = [next(output)]
+            cells, log = json.loads(lines[0])["cells"], self._kept(seed, "decisions.jsonl")
+            stack = resources.enter_context(bridged(cells, period_s, seed, log))
+            for line in output:
+                lines.append(line)
+                handovers = stack.publish(Step.parse(line))
+                print(*(f"{it} {cell}" for it, cell in handovers.items()), file=ns3.stdin, flush=True)
+        return self._finish(lines, self._kept(seed, "bridge.jsonl"))
+
+    def _start(self, seed: int, **options: float) -> "subprocess.Popen[str]":
+        options |= {"seed": seed, "seconds": self.seconds, "step_s": STEP_S, "vehicles": self.vehicles}
+        flags = [f"--{name}={value:.10g}" for name, value in (options | {"convoy": self.convoy}).items()]
+        # However we end, its pipes close, and that ends it at its next step.
+        return subprocess.Popen(
+            [self.program, *flags], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+
+    def _kept(self, seed: int, ending: str) -> Path | None:
+        traffic = f"{self.vehicles}-in-convoy" if self.convoy else f"{self.vehicles}-vehicles"
+        return self.keep and self.keep / f"{self.program.name}-{traffic}-{self.seconds}s-seed-{seed}-{ending}"
+
+    def _finish(self, lines: list[str], kept: Path | None) -> list[Step]:
+        try:
+            steps = [Step.parse(line) for line in lines[1:]]
+        except (ValueError, LookupError, TypeError):
+            steps = []
+        if len(steps) != round(self.seconds / STEP_S):
+            raise Ns3Error(
+                f"a run has {len(steps)} readable steps, too few for {self.seconds} s; delete it if kept"
+            )
+        if kept:
+            write_atomically(kept, "".join(lines).encode())
+        return steps
+
+
+def _lines(ns3: "subprocess.Popen[str]", advance: Callable[[], None]) -> Iterator[str]:
+    for line in ns3.stdout or ():
+        advance()
+        yield line
+    if ns3.wait():
+        raise Ns3Error(f"ns-3 ended early, with status {ns3.returncode}")
