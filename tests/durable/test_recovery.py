@@ -153,9 +153,9 @@ def test_another_directorys_journal_is_refused(synced, tmp_path):
 
 def test_a_newer_format_is_refused(synced):
     old = (synced / "checkpoint").read_bytes()
-    body = (2).to_bytes(4, "little") + old[24:]
+    body = (3).to_bytes(4, "little") + old[24:]
     (synced / "checkpoint").write_bytes(old[:16] + crc32(body).to_bytes(4, "little") + body)
-    assert_refused(synced, "version 2, from a newer release")
+    assert_refused(synced, "version 3, from a newer release")
 
 
 def test_a_creation_that_was_interrupted_starts_again(tmp_path):

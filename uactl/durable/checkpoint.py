@@ -1,6 +1,7 @@
 """The checkpoint: the whole state as of one position in the journal.
 
-Every version starts with the magic, a CRC-32 of all that follows, and the version.
+Every version starts with the magic, a CRC-32 of all that follows, and the version. Versions 1 and 2 are laid
+out alike. The number tells a release that reads only version 1 to keep off the newer journal.
 """
 
 import struct
@@ -14,9 +15,14 @@ from uactl.core.errors import StateError
 from uactl.durable.packing import pack, unpack
 
 NAME = "checkpoint"
-VERSION = 1
+SPARE = "checkpoint.spare"
+VERSION = 2
 _MAGIC = b"uactl checkpoint"
 _WORD = struct.Struct("<I")
+
+
+class NewerFormat(StateError):
+    """The file is sound, but only a newer release reads it."""
 
 
 @dataclass(slots=True)
@@ -34,10 +40,14 @@ class Checkpoint:
     position: int
     notes: dict[str, bytes]
     snapshot: bytes
+    version: int = VERSION
 
     @classmethod
     def of(cls, state: State, position: int) -> Self:
-        return cls(state.identity, position, state.notes, state.controller.snapshot())
+        try:
+            return cls(state.identity, position, state.notes, state.controller.snapshot())
+        except (TypeError, ValueError, RecursionError) as error:  # a policy keeps what it should not
+            raise StateError(f"the state cannot be saved: {error}") from error
 
     def restore(self) -> State:
         return State(self.identity, Controller.restore(self.snapshot), self.notes)
@@ -47,20 +57,21 @@ class Checkpoint:
         return _MAGIC + _WORD.pack(crc32(body)) + body
 
     @classmethod
-    def read(cls, folder: Path) -> Self:
-        path = folder / NAME
+    def read(cls, folder: Path, name: str = NAME) -> Self:
+        path = folder / name
         try:
             data = memoryview(path.read_bytes())
         except FileNotFoundError:
-            raise StateError(f"{folder} is damaged: its {NAME} is missing") from None
+            raise StateError(f"{folder} is damaged: its {name} is missing") from None
         magic, checksum, body = data[: len(_MAGIC)], data[len(_MAGIC) :][:4], data[len(_MAGIC) + 4 :]
         if magic != _MAGIC:
             raise StateError(f"{path} is damaged, or is not a uactl checkpoint")
         if len(body) < _WORD.size or checksum != _WORD.pack(crc32(body)):
             raise StateError(f"{path} is damaged: its checksum is wrong")
         (version,) = _WORD.unpack_from(body)
-        if version != VERSION:
-            raise StateError(
-                f"{path} has format version {version}, from a newer release; this reads {VERSION}"
+        if version > VERSION:
+            raise NewerFormat(
+                f"{path} has format version {version}, from a newer release; this reads up to {VERSION}"
             )
-        return cls(*unpack(body[_WORD.size :]))
+        identity, position, notes, snapshot = unpack(body[_WORD.size :])
+        return cls(identity, position, notes, snapshot, version)

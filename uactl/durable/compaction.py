@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from uactl.controller import code_version
 from uactl.core.errors import StateError
 from uactl.durable.checkpoint import Checkpoint
 from uactl.durable.directory import new_draft
@@ -21,15 +22,15 @@ _CHILD = f"import os; os.nice({_NICENESS}); from {__name__} import _fold_to_stdo
 
 
 class Fold:
-    """A child at work on the checkpoint for the journal position `until`."""
+    """A child at work on the checkpoint for the journal position `until`. It must run the same `code`."""
 
-    def __init__(self, folder: Path, until: int) -> None:
+    def __init__(self, folder: Path, until: int, code: str) -> None:
         self.until, self.draft = until, new_draft(folder)
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - a pipe could fill up and stop the child
         try:
             with self.draft.open("xb") as output:
                 self._child = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _CHILD, folder, str(until)],
+                    [sys.executable, "-P", "-c", _CHILD, folder, str(until), code],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=self._errors,
@@ -62,6 +63,8 @@ def _fold_to_stdout() -> None:
     with os.fdopen(os.dup(1), "wb") as draft:
         os.dup2(2, 1)  # a policy that prints must not write into the draft
         recovered = recover(folder, until)
+        if code_version(recovered.state.controller.config) != sys.argv[3]:
+            raise StateError("the code on disk is no longer the code that runs")
         if recovered.end != until:
             raise StateError(f"the journal in {folder} is damaged: it breaks off at {recovered.end}")
         draft.write(Checkpoint.of(recovered.state, until).to_bytes())

@@ -1,34 +1,20 @@
 """`Controller`'s methods, with each change journaled before it is answered."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
-from functools import wraps
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Self
 
 from uactl.controller import Controller
 from uactl.core.config import Cell, Config, check_id, check_number
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Context, Estimate, Estimates
-from uactl.durable.recorder import journaled
+from uactl.durable.recorder import forwarded
 from uactl.durable.store import Store
 
 MAX_NOTES = 64
 MAX_NOTE_BYTES = 1 << 20
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
-
-def _reading(method: Callable[Concatenate[Controller, P], T]) -> Callable[Concatenate[Any, P], T]:
-    """Pass on a call that changes nothing."""
-
-    @wraps(method)
-    def call(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        return method(self._inner, *arguments, **keywords)
-
-    return call
 
 
 class DurableController:
@@ -73,8 +59,8 @@ class DurableController:
 
     @property
     def problem(self) -> str | None:
-        """Why calls are being refused, if they are."""
-        return self._recorder.problem
+        """Why calls are being refused, or that the thread which looks after the journal has died."""
+        return self._store.problem
 
     def remember(self, key: str, value: bytes) -> None:
         """Keep a note with the state. Written `together` with calls, it can say how far a feed was read."""
@@ -83,19 +69,27 @@ class DurableController:
         with self.together():
             if check_id("key", key) not in self._notes and len(self._notes) >= MAX_NOTES:
                 raise InvalidInput("key", f"a state keeps at most {MAX_NOTES} notes")
-            self._notes[key] = value
+            key, value = str.__str__(key), bytes(value)
             self._recorder.add("remember", key, value)
+            self._notes[key] = value
 
     def recall(self, key: str) -> bytes | None:
         return self._notes.get(key)
 
     def estimate(
-        self, vehicle: str, context: Context, eligible: Iterable[str] | None = None, *, request_id: int = 0
+        self,
+        vehicle: str,
+        context: Context,
+        eligible: Iterable[str] | None = None,
+        *,
+        serving: str | None = None,
+        request_id: int = 0,
     ) -> Estimate:
-        if not isinstance(context, Context):  # a look-alike would not come back from the journal as one
-            raise InvalidInput("context", f"must be a Context, not {type(context).__name__}")
-        cells = None if eligible is None else _readable_twice(eligible)
-        return self._estimate(vehicle, context, cells, request_id=request_id)
+        keywords: dict[str, Any] = {"request_id": request_id}
+        if serving is not None:
+            keywords["serving"] = serving
+        estimate: Estimate = self._recorder.call("estimate", (vehicle, context, _listed(eligible)), keywords)
+        return estimate
 
     def estimate_batch(
         self,
@@ -104,37 +98,44 @@ class DurableController:
         eligible: Sequence[Iterable[str] | None] | None = None,
         **columns: Any,
     ) -> Estimates:
-        if isinstance(eligible, Sequence) and not isinstance(eligible, str):
-            eligible = [_readable_twice(cells) for cells in eligible]
-        return self._estimate_batch(vehicles, eligible=eligible, **columns)
+        columns["eligible"] = _each_listed(eligible)
+        estimates: Estimates = self._recorder.call("estimate_batch", (vehicles,), columns)
+        return estimates
 
-    _estimate = journaled(Controller.estimate)
-    update = journaled(Controller.update)
-    associate = journaled(Controller.associate)
-    report = journaled(Controller.report)
-    leave = journaled(Controller.leave)
-    _estimate_batch = journaled(Controller.estimate_batch)
-    update_batch = journaled(Controller.update_batch)
-    associate_batch = journaled(Controller.associate_batch)
-    report_batch = journaled(Controller.report_batch)
-    add_cell = journaled(Controller.add_cell)
-    remove_cell = journaled(Controller.remove_cell)
-    set_in_service = journaled(Controller.set_in_service)
-    learn = journaled(Controller.learn)
-    keep_samples = journaled(Controller.keep_samples)
-    adopt_map = journaled(Controller.adopt_map)
+    def _prepare(self, verb: str, *arguments: Any, **keywords: Any) -> Callable[[], Any]:
+        if verb == "estimate" and len(arguments) > 2:
+            arguments = (*arguments[:2], _listed(arguments[2]), *arguments[3:])
+        elif "eligible" in keywords:
+            keywords["eligible"] = (_listed if verb == "estimate" else _each_listed)(keywords["eligible"])
+        return self._recorder.prepare(verb, arguments, keywords)
 
-    owns = _reading(Controller.owns)
-    samples = _reading(Controller.samples)
-    explain = _reading(Controller.explain)
-    places = _reading(Controller.places)
-    status = _reading(Controller.status)
-    snapshot = _reading(Controller.snapshot)
-    save = _reading(Controller.save)
-    _check_estimate = _reading(Controller._check_estimate)
-    _check_reward = _reading(Controller._check_reward)
-    _check_estimate_batch = _reading(Controller._check_estimate_batch)  # type: ignore[arg-type]
-    _check_reward_batch = _reading(Controller._check_reward_batch)
+    measure = forwarded(Controller.measure)
+    update = forwarded(Controller.update)
+    associate = forwarded(Controller.associate)
+    report = forwarded(Controller.report)
+    leave = forwarded(Controller.leave)
+    measure_batch = forwarded(Controller.measure_batch)
+    update_batch = forwarded(Controller.update_batch)
+    associate_batch = forwarded(Controller.associate_batch)
+    report_batch = forwarded(Controller.report_batch)
+    add_cell = forwarded(Controller.add_cell)
+    remove_cell = forwarded(Controller.remove_cell)
+    set_in_service = forwarded(Controller.set_in_service)
+    set_preference = forwarded(Controller.set_preference)
+    learn = forwarded(Controller.learn)
+    keep_samples = forwarded(Controller.keep_samples)
+    adopt_map = forwarded(Controller.adopt_map)
+    owns = forwarded(Controller.owns)
+    samples = forwarded(Controller.samples)
+    explain = forwarded(Controller.explain)
+    places = forwarded(Controller.places)
+    status = forwarded(Controller.status)
+    snapshot = forwarded(Controller.snapshot)
+    save = forwarded(Controller.save)
+    _check_estimate = forwarded(Controller._check_estimate)
+    _check_reward = forwarded(Controller._check_reward)
+    _check_reward_batch = forwarded(Controller._check_reward_batch)
+    _check_estimate_batch = forwarded(Controller._check_estimate_batch)  # type: ignore[arg-type]
 
     @property
     def config(self) -> Config:
@@ -149,6 +150,13 @@ class DurableController:
         return self._inner._last_ticket
 
 
-def _readable_twice(cells: Any) -> Any:
-    """Both the controller and the journal read the cells. Of a mapping they want the keys alone."""
-    return tuple(cells) if isinstance(cells, Iterator | Mapping) else cells
+def _listed(cells: Any) -> Any:
+    """Eligible cells may come as any iterable, such as a set, a generator or the keys of a mapping."""
+    if cells is None or isinstance(cells, str | bytes) or not isinstance(cells, Iterable):
+        return cells
+    return list(cells)
+
+
+def _each_listed(rows: Any) -> Any:
+    is_column = isinstance(rows, Sequence) or getattr(rows, "ndim", 0)
+    return [_listed(cells) for cells in rows] if is_column and not isinstance(rows, str | bytes) else rows

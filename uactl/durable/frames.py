@@ -7,6 +7,9 @@ first byte. A segment is a header and then frames. A frame counts whole or not a
 
 The payload is the calls, each a MessagePack list of the method's name, arguments and keywords.
 The CRC starts from the frame's own position, so a frame is intact only where it was written.
+
+Version 2 adds calls and kinds of argument, and the record "code", which names the code that made the calls
+after it. It comes before the first call of a segment, and before the first after each start.
 """
 
 import re
@@ -16,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zlib import crc32
 
-VERSION = 1
+VERSION = 2
 SEGMENT_HEADER = struct.Struct("<16sI16sQ")
 _SEGMENT_MAGIC = b"uactl journal\n"
 _SEGMENT_NAME = re.compile(r"journal-([0-9]{20})")
@@ -45,8 +48,12 @@ def segment_starts(folder: Path) -> list[int]:
     return sorted(int(name[1]) for name in names if name)
 
 
-def segment_header(identity: bytes, start: int) -> bytes:
-    return SEGMENT_HEADER.pack(_SEGMENT_MAGIC, VERSION, identity, start)
+def segment_header(identity: bytes, start: int, version: int = VERSION) -> bytes:
+    return SEGMENT_HEADER.pack(_SEGMENT_MAGIC, version, identity, start)
+
+
+def known_headers(identity: bytes, start: int) -> tuple[bytes, ...]:
+    return tuple(segment_header(identity, start, version) for version in range(1, VERSION + 1))
 
 
 def frame(payload: bytes, position: int, synced: int) -> bytes:

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from uactl.atomic import sync_folder
 from uactl.durable.frames import SEGMENT_HEADER, frame, segment_header, segment_path, segment_starts
+from uactl.durable.packing import pack
 
 
 class Journal:
-    def __init__(self, folder: Path, identity: bytes, end: int) -> None:
-        """Go on from the position `end`, and cut off whatever lies past it."""
+    def __init__(self, folder: Path, identity: bytes, end: int, code: str) -> None:
+        """Go on from the position `end`, and cut off whatever lies past it. `code` makes the calls."""
         self._folder, self._identity = folder, identity
+        self._stamp = pack(["code", [code], {}])
+        self._is_stamped = False
         self._syncing = threading.Lock()
         self._sync_error: OSError | None = None
         starts = segment_starts(folder)
@@ -27,9 +30,14 @@ class Journal:
         self._file.truncate(end - starts[-1])
         self.written, self.synced = end, 0
         self.backlog = segment_header(identity, end) if end == starts[-1] else b""
+        with open(self._file.name, "rb") as last:
+            if last.read(SEGMENT_HEADER.size) not in (b"", segment_header(identity, starts[-1])):
+                self.seal()  # a segment holds one version of the format
 
     def append(self, payload: bytes) -> None:
         """Hand one frame to the operating system. If that fails, the frame waits in `backlog`."""
+        if payload and not self._is_stamped:
+            payload, self._is_stamped = self._stamp + payload, True
         self.backlog += frame(payload, self.written + len(self.backlog), self.synced)
         self.flush()
 
@@ -47,7 +55,7 @@ class Journal:
         start = self.written
         self._file = FileIO(segment_path(self._folder, start), "a")
         self._unsynced.append(self._file)
-        self.backlog = segment_header(self._identity, start)
+        self.backlog, self._is_stamped = segment_header(self._identity, start), False
         self.flush()
         return start
 

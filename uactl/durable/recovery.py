@@ -10,6 +10,7 @@ first byte that is not part of an intact frame. What lies beyond is a torn tail 
 Anything else is damage.
 """
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -19,24 +20,21 @@ from typing import BinaryIO
 
 from uactl.controller import Controller
 from uactl.core.errors import StateError
-from uactl.durable.checkpoint import Checkpoint, State
+from uactl.durable.checkpoint import VERSION, Checkpoint, State
 from uactl.durable.directory import has_state
 from uactl.durable.frames import (
     SEGMENT_HEADER,
     frame_at,
     intact_frames,
-    segment_header,
+    known_headers,
     segment_path,
     segment_starts,
 )
-from uactl.durable.packing import unpack_each
+from uactl.durable.replay import Replay
 
 _SECTOR_BYTES = 512
-_JOURNALED = {
-    *("estimate", "update", "associate", "report", "leave"),
-    *("estimate_batch", "update_batch", "associate_batch", "report_batch"),
-    *("add_cell", "remove_cell", "set_in_service", "learn", "keep_samples", "adopt_map"),
-}
+
+log = logging.getLogger("uactl.durable")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +44,8 @@ class Recovered:
     state: State
     start: int
     end: int
-    torn_bytes: int
+    torn_bytes: int = 0
+    version: int = VERSION
 
 
 def read_state(directory: str | os.PathLike[str]) -> Controller:
@@ -61,13 +60,17 @@ def recover(folder: Path, until: int | None = None) -> Recovered:
     with ExitStack() as stack:
         checkpoint, files = _open_files(folder, stack)
         reader = _Reader(folder, checkpoint, {s: f for s, f in files.items() if until is None or s < until})
-        state = checkpoint.restore()
+        replay = Replay(checkpoint.restore())
         for payload in reader.payloads():
             try:
-                _replay(state, payload)
+                replay.run(payload)
             except Exception as error:
                 raise StateError(f"{reader.place} is intact but does not replay: {error}") from error
-        return Recovered(state, checkpoint.position, reader.position, reader.torn_bytes)
+    if replay.warning:
+        log.warning("%s: %s", folder, replay.warning)
+    return Recovered(
+        replay.state, checkpoint.position, reader.position, reader.torn_bytes, checkpoint.version
+    )
 
 
 def _open_files(folder: Path, stack: ExitStack) -> tuple[Checkpoint, dict[int, BinaryIO]]:
@@ -81,16 +84,6 @@ def _open_files(folder: Path, stack: ExitStack) -> tuple[Checkpoint, dict[int, B
         except FileNotFoundError:
             continue
     raise StateError(f"{folder} is damaged: {segment_path(folder, checkpoint.position).name} is missing")
-
-
-def _replay(state: State, payload: memoryview) -> None:
-    for verb, arguments, keywords in unpack_each(payload):
-        if verb == "remember":
-            state.notes.update([arguments])
-        elif verb in _JOURNALED:
-            getattr(state.controller, verb)(*arguments, **keywords)
-        else:
-            raise ValueError(f"this release has no call {verb!r}")
 
 
 class _Reader:
@@ -108,7 +101,7 @@ class _Reader:
             self._start, segment = start, self._read(start)
             if following and start + len(segment) > following:
                 raise StateError(f"{segment_path(self._folder, start)} is damaged: it overlaps the next")
-            if segment.startswith(segment_header(self._identity, start)):
+            if segment.startswith(known_headers(self._identity, start)):
                 self.position += SEGMENT_HEADER.size
                 while (found := frame_at(segment, start, self.position - start)) and found.intact:
                     yield found.payload
@@ -120,7 +113,9 @@ class _Reader:
     def _read(self, start: int) -> bytes:
         segment = self._files[start].read()
         header = segment[: SEGMENT_HEADER.size]
-        if any(header) and not segment_header(self._identity, start).startswith(header):
+        if any(header) and not any(
+            known.startswith(header) for known in known_headers(self._identity, start)
+        ):
             path = segment_path(self._folder, start)
             raise StateError(f"{path} is damaged, or comes from another directory or a newer release")
         return segment
