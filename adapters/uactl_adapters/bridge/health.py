@@ -39,7 +39,7 @@ class Health:
 
     def _take_frame(self, arrival: Arrival, troubles: list[Trouble]) -> None:
         now_s = arrival.time_s
-        self.counts["frames"] += 1
+        self.counts["frames"] += arrival.frames
         for trouble in troubles:
             self.complain(now_s, trouble.kind, trouble.detail, trouble.count)
         if len(troubles) < len(arrival.events) or not troubles:

@@ -9,11 +9,12 @@ from uactl_adapters.model import Event, Handover
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
-    """One frame of a feed, parsed, or the news that frames were lost."""
+    """One frame of a feed, parsed, or news of the feed itself. Frames with no event may come as one."""
 
     time_s: float
     feed: str
     events: Sequence[Event]
+    frames: int = 1
 
 
 @dataclass(frozen=True, slots=True)

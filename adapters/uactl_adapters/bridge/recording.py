@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from numbers import Integral
-from typing import Any, TextIO
+from typing import Any, TextIO, get_args
 
 from uactl.core.config import Config, check_id, check_number, check_whole, from_table
 from uactl.core.errors import InvalidInput, UactlError
@@ -20,12 +20,12 @@ from uactl_adapters.bridge.advisor import Advice, Advisor, ControllerAdvisor, Tu
 from uactl_adapters.bridge.config import KnownVehicle, Plan, Rules
 from uactl_adapters.bridge.core import Bridge
 from uactl_adapters.bridge.messages import Arrival, Decision, Input, Output, Reply, Tick
-from uactl_adapters.model import Attachment, Fix, Measurement, Release, Site, Trouble
+from uactl_adapters.model import Event, Site
 
 _FORMAT, _VERSION = "uactl bridge recording", 1
 _MAX_LINE = 1 << 29  # the header, with a controller's state
 _MAX_STATE_BYTES = 1 << 31
-_EVENTS: dict[str, Any] = {kind.__name__: kind for kind in (Fix, Measurement, Release, Attachment, Trouble)}
+_EVENTS: dict[str, Any] = {kind.__name__: kind for kind in get_args(Event)}
 
 
 class Diverged(UactlError):
@@ -130,7 +130,8 @@ def _play(bridge: Bridge, line: dict[str, Any], advice: deque[Advice]) -> list[O
     time_s = check_number("time_s", entry["time_s"], 0, 1e12)
     if kind == "Arrival":
         events = [from_table(_EVENTS[name], keys) for it in entry["events"] for name, keys in it.items()]
-        return bridge.take(Arrival(time_s, entry["feed"], events))
+        frames = check_whole("frames", entry.get("frames", 1), 0, 2**63)
+        return bridge.take(Arrival(time_s, entry["feed"], events, frames))
     if kind == "Reply":
         return bridge.take(Reply(time_s, entry["id"], entry.get("error")))
     outputs = bridge.take(Tick(time_s))

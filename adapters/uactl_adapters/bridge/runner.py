@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -22,7 +22,9 @@ from uactl_adapters.model import Handover
 _TICKS_PER_PERIOD = 10
 _LONGEST_TICK_S = 0.1
 _SERVER_TIMEOUT_S = 2.0
-_PACE_TIMEOUT_S = 5.0
+_FRAMES_TIMEOUT_S = 5.0
+_PATIENCE_S = 5.0  # before a wait for the simulator is worth a notice
+_MAX_COMPLAINTS = 4
 
 
 class Runner:
@@ -69,8 +71,11 @@ class Runner:
 
     def __iter__(self) -> Iterator[list[Output]]:
         for inputs in self._paced(self._config.pace) if self._config.pace else self._in_real_time():
+            if isinstance(inputs, Notice):
+                yield [inputs]
+                continue
             outputs = [output for item in inputs for output in self._take(item)]
-            if self._recorder and self._recorder.problem:
+            if inputs and self._recorder and self._recorder.problem:
                 outputs.append(Notice(inputs[-1].time_s, "recording", self._recorder.problem))
                 self._recorder = None
             yield outputs
@@ -91,26 +96,59 @@ class Runner:
         while not self._stop.wait(min(self._period_s / _TICKS_PER_PERIOD, _LONGEST_TICK_S)):
             yield [*self._inbox.drain(), Tick(self._epoch_s + time.monotonic())]
 
-    def _paced(self, address: str) -> Iterator[list[Input]]:
-        now_s = 0.0
-        while not self._stop.is_set():
-            self._commander.wait()
-            # While a part is away, periods take their real time, so that few are lost to it.
-            if self._bridge.problem or not all(reader.connected for reader in self._readers):
-                self._stop.wait(self._period_s)
-            before = self._inbox.drain()
-            emulated_s, frames = pace.next_period(address, _PACE_TIMEOUT_S) or (time.time(), {})
-            self._await_frames(frames)
-            now_s = max(emulated_s, now_s + self._period_s)
-            earlier = [replace(item, time_s=now_s - self._period_s) for item in before]
-            yield [*earlier, *(replace(item, time_s=now_s) for item in self._inbox.drain()), Tick(now_s)]
+    def _paced(self, address: str) -> Iterator[list[Input] | Notice]:
+        """The bridge's clock stands still between two steps. Frames that come meanwhile are of the second."""
+        now_s: float | None = None
+        self._await_feeds(_FRAMES_TIMEOUT_S)
+        with closing(pace.steps(address, self._period_s)) as steps:
+            while step := (yield from self._await_step(steps, now_s)):
+                if complaint := self._await_frames(step.frames):
+                    yield Notice(step.time_s, "pace", complaint)
+                length_s, now_s = min(step.time_s - (now_s or 0.0), self._period_s), step.time_s
+                yield [*_at(now_s, self._inbox.drain()), Tick(now_s)]
+                self._commander.wait()
+                # While a part is away, steps take their real time, so that few are lost to it.
+                if self._bridge.problem:
+                    self._stop.wait(length_s)
+                self._await_feeds(length_s)
+                yield _at(now_s, self._inbox.drain_news())
 
-    def _await_frames(self, frames: dict[str, int]) -> None:
-        def all_here() -> bool:
-            return all(self._inbox.frames[it.name] >= frames.get(it.name, 0) for it in self._readers)
+    def _await_step(
+        self, steps: Iterator[pace.Step | str], now_s: float | None
+    ) -> Generator[list[Input] | Notice, None, pace.Step | None]:
+        """Return the next step, or None if the bridge is stopped first."""
+        asked_s, told = time.monotonic(), set()
+        while not self._stop.is_set():
+            step = next(steps)
+            if isinstance(step, pace.Step):
+                if told:
+                    yield Notice(step.time_s, "pace", "ok")
+                return step
+            # A simulator that has gone shows as feeds that are down.
+            news = [] if now_s is None else _at(now_s, self._inbox.drain_news())
+            yield [*news, Tick(news[0].time_s)] if news else []
+            if step not in told and time.monotonic() - asked_s > _PATIENCE_S and len(told) < _MAX_COMPLAINTS:
+                told.add(step)
+                yield Notice(time.time() if now_s is None else now_s, "pace", step)
+        return None
+
+    def _await_feeds(self, timeout_s: float) -> None:
+        end_s = time.monotonic() + timeout_s
+        while not all(reader.connected for reader in self._readers) and time.monotonic() < end_s:
+            if self._stop.wait(_LONGEST_TICK_S / 10):
+                return
+
+    def _await_frames(self, frames: Mapping[str, int]) -> str | None:
+        """Wait for a step's frames, and say which did not come. A feed that is down has lost its own."""
+
+        def missing() -> list[str]:
+            connected = (it.name for it in self._readers if it.connected)
+            return [name for name in connected if self._inbox.frames[name] < frames.get(name, 0)]
 
         with self._inbox.changed:
-            self._inbox.changed.wait_for(all_here, _PACE_TIMEOUT_S)
+            if self._inbox.changed.wait_for(lambda: not missing(), _FRAMES_TIMEOUT_S):
+                return None
+            return f"fewer frames came than the simulator counted, on {', '.join(missing())}"
 
     def _embed(self, stack: ExitStack) -> tuple[Advisor, Config, bytes | None]:
         from uactl import Controller
@@ -138,6 +176,10 @@ class Runner:
                 if not told:
                     waiting(f"waiting for the server: {error}")
                 told = True
+
+
+def _at(time_s: float, items: Iterable[Input]) -> list[Input]:
+    return [replace(item, time_s=time_s) for item in items]
 
 
 def _close_quietly(file: Any) -> None:

@@ -29,19 +29,31 @@ class Inbox:
         self._clock = clock
         self._items: list[Arrival | Reply] = []
         self._load: Counter[str] = Counter()
+        self._empty: Counter[str] = Counter()
         self._dropped: Counter[str] = Counter()
 
     def admit(self, feed: str) -> bool:
         with self.changed:
-            full = self._load[feed] >= MAX_WAITING
-            self._dropped[feed] += full
-            return not full
+            if self._load[feed] < MAX_WAITING:
+                return True
+            self._dropped[feed] += 1
+            self._count(feed)
+            return False
 
     def put(self, feed: str, events: list[Event]) -> None:
+        """Take a frame. Most lines of a log hold no event, so such frames are only counted."""
         with self.changed:
-            self._items.append(Arrival(self._clock(), feed, events))
-            self._load[feed] += 1 + len(events)
-            self.frames[feed] += 1
+            if events:
+                self._items.append(Arrival(self._clock(), feed, events))
+                self._load[feed] += 1 + len(events)
+            else:
+                self._empty[feed] += 1
+            self._count(feed)
+
+    def put_outage(self, feed: str, news: Trouble) -> None:
+        """Take the news that a feed is down, or back."""
+        with self.changed:
+            self._items.append(Arrival(self._clock(), feed, [news], frames=0))
             self.changed.notify_all()
 
     def put_reply(self, number: int, error: str | None) -> None:
@@ -50,14 +62,26 @@ class Inbox:
 
     def drain(self) -> list[Arrival | Reply]:
         with self.changed:
-            items, self._items = self._items, []
-            for feed, count in (+self._dropped).items():
+            items, self._items, now_s = self._items, [], self._clock()
+            items += (Arrival(now_s, feed, [], count) for feed, count in self._empty.items())
+            for feed, count in self._dropped.items():
                 items.append(
-                    Arrival(self._clock(), feed, [Trouble("flooding", "frames come too fast to read", count)])
+                    Arrival(now_s, feed, [Trouble("flooding", "frames come too fast to read", count)])
                 )
-            for counter in (self.frames, self._load, self._dropped):
+            for counter in (self.frames, self._load, self._empty, self._dropped):
                 counter.clear()
             return items
+
+    def drain_news(self) -> list[Arrival | Reply]:
+        """The replies and outages alone. Frames stay."""
+        with self.changed:
+            news = [it for it in self._items if isinstance(it, Reply) or not it.frames]
+            self._items = [it for it in self._items if isinstance(it, Arrival) and it.frames]
+            return news
+
+    def _count(self, feed: str) -> None:
+        self.frames[feed] += 1
+        self.changed.notify_all()
 
 
 class Reader(threading.Thread):
@@ -75,9 +99,9 @@ class Reader(threading.Thread):
                 reason = "it ended"
             except Exception as error:  # A user's own source may raise anything, and must not end the thread.
                 reason = str(error) or type(error).__name__
-            if self.connected is not False and not self._stopping.is_set():
-                self._inbox.put(self.name, [Trouble("down", f"{self._source.address}: {reason}")])
-            self.connected = False
+            before, self.connected = self.connected, False
+            if before is not False and not self._stopping.is_set():
+                self._inbox.put_outage(self.name, Trouble("down", f"{self._source.address}: {reason}"))
             self._stopping.wait(_RETRY_S)
 
     def close(self) -> None:
@@ -87,7 +111,7 @@ class Reader(threading.Thread):
         with closing(self._source.listen()) as frames:
             for frame in frames:
                 if self.connected is False:
-                    self._inbox.put(self.name, [Trouble("back", "")])
+                    self._inbox.put_outage(self.name, Trouble("back", ""))
                 self.connected = True
                 if self._stopping.is_set():
                     return
