@@ -6,51 +6,51 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from uactl_sim.arrays import Indices
-from uactl_sim.policies.baselines import Search
 from uactl_sim.policies.learner import Learner
 from uactl_sim.policies.rule import Rule, Turn
-from uactl_sim.policies.search import best_response, worst_connection_swapping
+from uactl_sim.policies.specs import search_rule
 from uactl_sim.results import Results, Track
 from uactl_sim.setting import Setting
 from uactl_sim.world import Period
-from uactl_sim.world.period import carry
-from uactl_sim.world.radio import NO_CELL, Radio
+from uactl_sim.world.coverage import Coverage, Downlink
+from uactl_sim.world.network import Network
 
 __all__ = ["Experiment", "run"]
 
 
-def run(periods: Iterable[Period], rules: Mapping[str, Rule], setting: Setting) -> Results:
+def run(
+    periods: Iterable[Period], rules: Mapping[str, Rule], setting: Setting, *, searches: bool | None = None
+) -> Results:
     """Play `periods`, fresh from a `World` or kept from one, to `rules`."""
-    experiment = Experiment(rules, setting)
+    experiment = Experiment(rules, setting, searches=searches)
     for period in periods:
         experiment.play(period)
     return experiment.finish()
 
 
 class Experiment:
-    """`run`, a period at a time, so that experiments that differ in power or bandwidth can share a world.
+    """`run`, a period at a time, so that experiments that differ in power or network can share a world.
 
-    `wcs` and `best-response` always take part, since shares and regret are measured against them.
+    With `searches`, `wcs` and `best-response` take part unasked, to measure shares and regret against.
+    That is the default in the paper's network.
     """
 
-    def __init__(self, rules: Mapping[str, Rule], setting: Setting) -> None:
-        benchmarks = {"wcs": Search(worst_connection_swapping), "best-response": Search(best_response)}
-        self._players = {name: _Player(rule, setting) for name, rule in {**benchmarks, **rules}.items()}
-        self._setting = setting
-        self._earlier: Indices = np.empty(0, np.int64)
+    def __init__(self, rules: Mapping[str, Rule], setting: Setting, *, searches: bool | None = None) -> None:
+        if setting.network == "paper" if searches is None else searches:
+            rules = {**{name: search_rule(name, setting) for name in ("wcs", "best-response")}, **rules}
+        self._players = {name: _Player(rule, setting) for name, rule in rules.items()}
+        self._setting, self._downlink = setting, Downlink(setting)
         self._counts: list[int] = []
-        self._vehicles, self._points = _Column(np.int32), _Column(np.int32)
+        self._vehicles, self._points, self._in_reach = _Column(np.int32), _Column(np.int32), _Column(np.bool_)
 
     def play(self, period: Period) -> None:
-        vehicles = period.traffic.vehicles
-        earlier_rows = carry(self._earlier, np.arange(len(self._earlier)), vehicles, -1)
+        coverage = self._downlink.measure(period)
         for player in self._players.values():
-            player.play(period, earlier_rows)
-        self._earlier = vehicles
-        self._counts.append(len(vehicles))
-        self._vehicles.extend(vehicles)
+            player.play(coverage)
+        self._counts.append(len(period.traffic))
+        self._vehicles.extend(period.traffic.vehicles)
         self._points.extend(period.traffic.points)
+        self._in_reach.extend(coverage.in_reach)
 
     def finish(self) -> Results:
         return Results(
@@ -59,34 +59,29 @@ class Experiment:
             vehicles=self._vehicles.array(),
             points=self._points.array(),
             tracks={name: player.finish() for name, player in self._players.items()},
+            in_reach=self._in_reach.array(),
         )
 
 
 class _Player:
-    """One rule, its last association, and its record."""
+    """One rule, its network, and its record."""
 
     def __init__(self, rule: Rule, setting: Setting) -> None:
-        self._rule, self._radio, self._handover_cost = rule, Radio.of(setting), setting.handover_cost
-        self._last = np.array([NO_CELL])  # one entry longer than the association, for newcomers to index
-        self._cells, self._rates, self._handovers = _Column(np.int16), _Column(np.float32), _Column(np.bool_)
+        self._rule, self._network = rule, Network.of(setting)
+        self._columns = [_Column(dtype) for dtype in (np.int16, np.float32, np.bool_, np.bool_, np.bool_)]
 
-    def play(self, period: Period, earlier_rows: Indices) -> None:
-        serving = self._last[earlier_rows]
-        cells = self._rule.choose(Turn(period, serving, self._radio, self._handover_cost))
-        handovers = (cells != serving) & (serving != NO_CELL)
-        rates_bps = self._radio.rates(period.gain, cells) * (
-            1 - self._handover_cost * handovers
-        )  # equation (6)
-        self._rule.hear(cells, rates_bps, handovers)
-        self._last = np.concatenate([cells, self._last[-1:]])
-        self._cells.extend(cells)
-        self._rates.extend(rates_bps)
-        self._handovers.extend(handovers)
+    def play(self, coverage: Coverage) -> None:
+        self._network.begin(coverage)
+        served = self._network.serve(self._rule.choose(Turn.of(self._network)))
+        self._rule.hear(served.cells, served.rates_bps, served.handovers | served.failed_handovers)
+        for column, values in zip(self._columns, served, strict=True):
+            column.extend(values)
 
     def finish(self) -> Track:
         self._rule.finish()
         probing = np.array(self._rule.probing).reshape(-1, 4) if isinstance(self._rule, Learner) else None
-        return Track(self._cells.array(), self._rates.array(), self._handovers.array(), probing)
+        cells, rates_bps, handovers, failed_handovers, link_failures = (c.array() for c in self._columns)
+        return Track(cells, rates_bps, handovers, probing, failed_handovers, link_failures)
 
 
 class _Column:

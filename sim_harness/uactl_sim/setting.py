@@ -9,7 +9,10 @@ from uactl.core.errors import InvalidInput
 
 CHANNELS = ("rays", "cdl")
 RATE_MODELS = ("shannon", "nr")
+NETWORKS = ("turns", "shared", "paper")
 MAX_PERIODS = 1_000_000
+MAX_REPORT_AGE = 100
+RATE_FLOOR_BPS = 1e6  # added to a rate before its log is taken, so that a period at zero has a finite price
 
 _RANGES = {
     "arrivals_per_s": (1e-3, 10),
@@ -22,14 +25,24 @@ _RANGES = {
     "noise_figure_db": (0, 50),
     "handover_cost": (0, 0.99),
     "beam_age_s": (0, 1),
+    "report_error_db": (0, 30),
+    "imbalance_db": (0, 30),
+    "least_sinr_db": (-20, 30),
+    "isolation_db": (0, 100),
+    "failure_after_s": (0, 600),
+    "reconnect_s": (0, 600),
 }
 _MAX_ELEMENTS = {"site_array": 256, "vehicle_array": 16}
-_STREAMS = ("traffic", "fading", "blockers", "gps", "rewards")
+_STREAMS = ("traffic", "fading", "blockers", "gps", "rewards", "reports", "offsets")
 
 
 @dataclass(frozen=True, slots=True)
 class Setting:
-    """Arrays are (rows, columns). Beams are set `beam_age_s` before they are used: one 120 kHz NR slot."""
+    """Arrays are (rows, columns). Beams are set `beam_age_s` before they are used: one 120 kHz NR slot.
+
+    `network` is "turns" (each cell serves its vehicles in turn), "shared" (all vehicles share one band at
+    once), or "paper" (one band, in which no handover or link ever fails). docs/simulation.md has every key.
+    """
 
     seed: int = 0
     arrivals_per_s: float = 0.3
@@ -46,6 +59,19 @@ class Setting:
     beam_age_s: float = 125e-6
     channel: str = "rays"
     rate_model: str = "shannon"
+    network: str = "paper"
+
+    # Measurement reports. `imbalance_db` is the deviation of each site's and vehicle's downlink offset.
+    report_age: int = 1
+    report_cells: int = 5
+    report_error_db: float = 1.5
+    imbalance_db: float = 2.0
+
+    # Failures, which the paper's network does not have.
+    least_sinr_db: float = -5.0
+    isolation_db: float = 30.0
+    failure_after_s: float = 2.0
+    reconnect_s: float = 2.0
 
     def __post_init__(self) -> None:
         check_whole("seed", self.seed, 0, 2**63 - 1)
@@ -57,6 +83,9 @@ class Setting:
             object.__setattr__(self, name, _check_array(name, getattr(self, name), limit))
         check_choice("channel", self.channel, CHANNELS)
         check_choice("rate_model", self.rate_model, RATE_MODELS)
+        check_choice("network", self.network, NETWORKS)
+        check_whole("report_age", self.report_age, 0, MAX_REPORT_AGE)
+        check_whole("report_cells", self.report_cells, 1, 1024)
 
     def stream(self, purpose: str) -> np.random.Generator:
         """The seed's random stream for one model, so that switching a model on leaves the others alone."""

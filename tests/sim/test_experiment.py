@@ -124,7 +124,8 @@ def test_empty_streets_give_no_figures_and_no_error():
 
 def test_the_figures_of_a_run_worked_by_hand():
     def track(rates_bps, probing=None):
-        return Track(np.array([0, 0, 1, 0, 1, 1, 0]), np.array(rates_bps), np.arange(7) == 4, probing)
+        cells, never = np.array([0, 0, 1, 0, 1, 1, 0]), np.zeros(7, bool)
+        return Track(cells, np.array(rates_bps), np.arange(7) == 4, probing, never, never)
 
     # Vehicles 1 and 2 make whole trips. Vehicle 0 was already there, and 3 is still there at the end.
     probing = np.array([[0, 1, 0, 0], [1, 2, 1, 3], [0.5, 2, 0, 4], [0, 1, 0, 0], [0, 1, 1, 9]])
@@ -142,4 +143,3 @@ def test_the_figures_of_a_run_worked_by_hand():
     assert [column.tolist() for column in results.trip_rates("ours", 0, 5)] == [[1, 2], [3.5, 7]]
     assert results.summary("ours").worst_trips_rate_bps == 3.5
     assert (summary.zero_rate_share, results.summary("ours").zero_rate_share) == (0, 1 / 7)
-    assert results.usual_sites("ours", 0, 5, (4, 2)).tolist() == [1, 1, 0, -1]

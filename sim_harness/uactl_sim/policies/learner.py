@@ -1,19 +1,20 @@
-"""A controller as a policy in the experiment. It is given contexts and its own rates, and nothing else."""
+"""A controller as a policy in the experiment. It never sees the world's gains."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from uactl import Config, InvalidInput, Verbs
+from uactl import Config, Estimates, InvalidInput, Verbs
 from uactl.core.config import check_number, check_whole
 from uactl_sim.arrays import Flags, Indices, Reals
 from uactl_sim.policies.rule import Rule, Turn
 from uactl_sim.scene import Scene
-from uactl_sim.setting import Setting
+from uactl_sim.setting import MAX_REPORT_AGE, Setting
+from uactl_sim.world.network import Network
 from uactl_sim.world.period import Traffic
 
 _TOP_BITS_PER_HZ = 16
@@ -64,66 +65,116 @@ class Probing(NamedTuple):
 
 
 class Learner(Rule):
-    """Drives `controller`, in process or remote, through the batch verbs. Its cells must be `site_ids`."""
+    """Drives `controller`, in process or remote, through the batch verbs. Its cells must be `site_ids`.
+
+    It gets positions, serving cells and its own data rates. By default it also gets pilot rates (`probes`) in
+    the paper's network, and measurement `reports` in the others. `report_age` overrides the world's.
+    """
 
     def __init__(
         self,
         controller: Verbs,
         site_ids: Sequence[str],
         *,
-        probes: bool = True,
+        probes: bool | None = None,
         faults: Faults | None = None,
         seed: int = 0,
+        reports: bool | None = None,
+        report_age: int | None = None,
+        position: bool = True,
     ) -> None:
-        if not isinstance(probes, bool):
-            raise InvalidInput("probes", f"must be true or false, not {probes!r:.60}")
+        for name, switch in {"probes": probes, "reports": reports, "position": position}.items():
+            if not isinstance(switch, bool | None):
+                raise InvalidInput(name, f"must be true or false, not {switch!r:.60}")
+        if report_age is not None:
+            check_whole("report_age", report_age, 0, MAX_REPORT_AGE)
+        if reports is False and not position:
+            raise InvalidInput("position", "can be false only with measurement reports")
         self.controller = controller
         self.probing: list[Probing] = []
         self._site_ids = tuple(site_ids)
         self._site_of = {site: index for index, site in enumerate(site_ids)}
-        self._probes, self._faults = probes, faults or Faults()
+        self._probes, self._faults, self._position = probes, faults or Faults(), position
+        self._reports, self._report_age = reports if position else True, report_age
         self._gps_rng, self._reward_rng = Setting(seed).stream("gps"), Setting(seed).stream("rewards")
         self._period = 0
         self._present: list[str] = []
+        self._fixes: deque[Traffic] = deque(maxlen=MAX_REPORT_AGE + 1)  # as GPS had it, newest first
+        self._asked: Indices = np.empty(0, np.int64)  # the rows that have this period's tickets
         self._tickets: Indices = np.empty(0, np.int64)
         self._held: deque[tuple[int, Callable[[], object]]] = deque()
 
     def choose(self, turn: Turn) -> Indices:
-        traffic = turn.period.traffic
+        network, traffic = turn.network, turn.period.traffic
+        in_paper = network.setting.network == "paper"
         self._period += 1
         self._deliver_held(until=self._period)
         self._keep_only([f"car-{number}" for number in traffic.vehicles.tolist()])
-        if not self._present:
+        self._fixes.appendleft(self._with_gps_error(traffic))
+        answerable = network.connected
+        if not in_paper if self._reports is None else self._reports:
+            reported = self._measure(network)
+            answerable = answerable if self._position else reported
+
+        cells, self._asked = turn.serving.copy(), np.flatnonzero(answerable)
+        if not len(self._asked):
             self.probing.append(Probing(0, 0, 0, 0))
-            return np.empty(0, np.int64)
-        estimates = self.controller.estimate_batch(self._present, **self._contexts(traffic))
-        if sorted(estimates.cells) != sorted(self._site_ids):
-            raise InvalidInput("cells", f"the controller's must be the scene's: {', '.join(self._site_ids)}")
+            return cells
+        # In the paper's network a vehicle is always where it was sent, so there is nothing to tell.
+        serving: dict[str, Any] = {} if in_paper else {"serving": self._names(cells[self._asked])}
+        estimates = self.controller.estimate_batch(
+            self._vehicles(self._asked), **self._contexts(self._fixes[0], self._asked), **serving
+        )
         self._tickets = estimates.tickets
-        pilots_bps = turn.radio.scan(turn.period.gain, turn.serving)
-        probed = self._sites(estimates.probe_cells)
-        probed_bps = pilots_bps[np.arange(len(probed)), probed]
-        if self._probes:
-            self._send(self._update, self._tickets, probed, probed_bps)
-        competitive = estimates.competitive[:, np.argsort(self._sites(estimates.cells))]
-        self.probing.append(_judge(competitive, pilots_bps, probed_bps))
-        return self._sites(self.controller.associate_batch(self._tickets).cells)
+        self._probe(turn, estimates, send=in_paper if self._probes is None else self._probes)
+        cells[self._asked] = self._sites(self.controller.associate_batch(self._tickets).cells)
+        return cells
 
     def hear(self, cells: Indices, rates_bps: Reals, handovers: Flags) -> None:
-        if len(cells):
-            self._send(self._report, self._tickets, cells, rates_bps, handovers)
+        if len(rows := self._asked):
+            self._send(self._report, self._tickets, cells[rows], rates_bps[rows], handovers[rows])
 
     def finish(self) -> None:
         """Leave the controller with its map alone, fit to save or to run again."""
         self._deliver_held(until=self._period + self._faults.late_periods)
         self._keep_only([])
 
-    def _contexts(self, traffic: Traffic) -> dict[str, Any]:
-        x_m, y_m = traffic.x_m, traffic.y_m
-        if self._faults.gps_error_m:
-            x_m, y_m = self._gps_rng.normal([x_m, y_m], self._faults.gps_error_m)
-        motion = {"speed_mps": traffic.speed_mps, "heading_deg": traffic.heading_deg}
-        return {"time_s": traffic.time_s, "x_m": x_m, "y_m": y_m, **motion}
+    def _measure(self, network: Network) -> Flags:
+        """Pass on each report with the time and place at which it was taken, and say who had one."""
+        age = network.setting.report_age if self._report_age is None else self._report_age
+        sent, rsrp_dbm = network.reports(age)
+        if len(rows := np.flatnonzero(sent)):
+            then = self._fixes[age]
+            contexts = self._contexts(then, then.vehicles.searchsorted(self._fixes[0].vehicles[rows]))
+            self.controller.measure_batch(
+                self._vehicles(rows), rsrp_dbm[rows], cells=self._site_ids, **contexts
+            )
+        return sent
+
+    def _probe(self, turn: Turn, estimates: Estimates, send: bool) -> None:
+        if sorted(estimates.cells) != sorted(self._site_ids):
+            raise InvalidInput("cells", f"the controller's must be the scene's: {', '.join(self._site_ids)}")
+        pilots_bps = turn.radio.scan(turn.period.gain, turn.serving) * turn.network.coverage.usable
+        pilots_bps = pilots_bps[self._asked]
+        probed = self._sites(estimates.probe_cells)
+        probed_bps = pilots_bps[np.arange(len(probed)), probed]
+        if send:
+            self._send(self._update, self._tickets, probed, probed_bps)
+        competitive = estimates.competitive[:, np.argsort(self._sites(estimates.cells))]
+        self.probing.append(_judge(competitive, pilots_bps, probed_bps))
+
+    def _with_gps_error(self, traffic: Traffic) -> Traffic:
+        if not self._faults.gps_error_m:
+            return traffic
+        x_m, y_m = self._gps_rng.normal([traffic.x_m, traffic.y_m], self._faults.gps_error_m)
+        return replace(traffic, x_m=x_m, y_m=y_m)
+
+    def _contexts(self, fixes: Traffic, rows: Indices) -> dict[str, Any]:
+        columns = ("x_m", "y_m", "speed_mps", "heading_deg") if self._position else ()
+        return {"time_s": fixes.time_s, **{name: getattr(fixes, name)[rows] for name in columns}}
+
+    def _vehicles(self, rows: Indices) -> list[str]:
+        return [self._present[row] for row in rows.tolist()]
 
     def _keep_only(self, vehicles: list[str]) -> None:
         if vehicles != self._present:

@@ -1,22 +1,29 @@
-"""Policies by name. Options follow the name after slashes: `a3/hysteresis_db=2`, `pooled/probes=false`."""
+"""Policies by name. Options follow the name after slashes: `a3/hysteresis_db=2`, `pooled/reports=false`."""
 
 import math
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 from uactl import Config, Controller, InvalidInput, Verbs
 from uactl.core.config import BUILT_IN_POLICIES, from_table
 from uactl_sim.policies.baselines import A3, MaxSinr, Nearest, Search
+from uactl_sim.policies.ceiling import UsableSearch
 from uactl_sim.policies.learner import Faults, Learner, config_for
+from uactl_sim.policies.reported import LoadAware
 from uactl_sim.policies.rule import Rule
 from uactl_sim.policies.search import best_response, worst_connection_swapping
 from uactl_sim.scene import Scene
 from uactl_sim.setting import Setting
 
-BASELINES = ("wcs", "best-response", "a3", "max-sinr", "nearest")
+SEARCHES = ("proportional-fair", "wcs", "best-response")
+BASELINES = ("a3", "load-aware", "max-sinr", "nearest", *SEARCHES)
+PAPER_LEARNERS = ("sd-cc-ucb", "cc-ucb", "cucb", "ts")
 MAX_POLICIES = 64
 _SAME_PLACE_M = 5.0
+_LEARNER_KEYS = ("probes", "reports", "report_age", "position")
+_CONFIG_KEYS = [field.name for field in fields(Config)]
 
 Options = Mapping[str, Any]
 
@@ -32,8 +39,8 @@ def build_rules(
 ) -> dict[str, Rule]:
     """A fresh rule for each spec. A spec's own options override those given for all of its kind.
 
-    A learner's options are `probes`, the fields of `Faults` and the keys of `Config`. `running` is a
-    controller that already exists, with its config, to stand in for the first learner.
+    A learner's options are those of `Learner`, the fields of `Faults`, the keys of `Config`, and its policy's
+    own parameters. `running` is a controller that exists, with its config, to stand in for the first learner.
     """
     rules: dict[str, Rule] = {}
     for spec in specs:
@@ -43,7 +50,7 @@ def build_rules(
             raise InvalidInput("policy", f"a run takes at most {MAX_POLICIES}")
         name, options = parse_spec(spec)
         if name in BASELINES:
-            rules[spec] = _baseline(name, options, scene, for_scans or {})
+            rules[spec] = _baseline(name, options, scene, setting, for_scans or {})
         else:
             rules[spec] = _learner(name, {**(for_learners or {}), **options}, scene, setting, running)
             running = None
@@ -72,30 +79,58 @@ def parse_options(options: Iterable[str]) -> dict[str, Any]:
     return table
 
 
-def _baseline(name: str, options: Options, scene: Scene, for_scans: Options) -> Rule:
+def search_rule(name: str, setting: Setting) -> Rule:
+    if name == "proportional-fair" or setting.network != "paper":
+        return UsableSearch(fair=name == "proportional-fair", everyone=name != "wcs")
+    return Search(worst_connection_swapping if name == "wcs" else best_response)
+
+
+def _baseline(name: str, options: Options, scene: Scene, setting: Setting, for_scans: Options) -> Rule:
     if name == "a3":
-        return from_table(A3, {**for_scans, **options}, "a3/")
+        return from_table(A3, _a3_keys({**for_scans, **options}, setting), "a3/")
+    if name == "load-aware":
+        return from_table(LoadAware, options, "load-aware/")
     if name == "max-sinr":
         age = {key: value for key, value in for_scans.items() if key == "scan_age"}
         return from_table(MaxSinr, {**age, **options}, "max-sinr/")
     if options:
         raise InvalidInput(name, "takes no options")
-    if name == "nearest":
-        return Nearest(scene.sites_m)
-    return Search(worst_connection_swapping if name == "wcs" else best_response)
+    return Nearest(scene.sites_m) if name == "nearest" else search_rule(name, setting)
+
+
+def _a3_keys(options: Options, setting: Setting) -> Options:
+    """Outside the paper's network RSRP comes in reports, so there a scan's age is that of the reports."""
+    keys = dict(options)
+    if setting.network != "paper" and keys.get("quantity", "rsrp") == "rsrp":
+        keys["quantity"] = "reports"
+    if keys.get("quantity") == "reports" and "scan_age" in keys:
+        keys.setdefault("report_age", keys.pop("scan_age"))
+    return keys
 
 
 def _learner(
     name: str, options: Options, scene: Scene, setting: Setting, running: tuple[Verbs, Config] | None
 ) -> Learner:
     keys = dict(options)
-    probes = keys.pop("probes", True)
+    inputs = {key: keys.pop(key) for key in _LEARNER_KEYS if key in keys}
     faults = Faults(**{field: keys.pop(field) for field in Faults.__slots__ if field in keys})
+    keys = _with_tuning(name, keys)
     config = config_for(scene, setting, name, **keys)
     if running:
         _check_fit(running[1], config, ["policy", "handover_cost", *keys])
     controller = running[0] if running else Controller(config)
-    return Learner(controller, scene.site_ids, probes=probes, faults=faults, seed=setting.seed)
+    return Learner(controller, scene.site_ids, faults=faults, seed=setting.seed, **inputs)
+
+
+def _with_tuning(policy: str, options: Options) -> dict[str, Any]:
+    """Move the policy's own parameters into `tuning`. `tuning.NAME` names one that is also a config key."""
+    keys, tuning = {}, {}
+    for key, value in options.items():
+        if key in _CONFIG_KEYS or policy in PAPER_LEARNERS:
+            keys[key] = value
+        else:
+            tuning[key.removeprefix("tuning.")] = value
+    return {**keys, "tuning": tuning} if tuning else keys
 
 
 def _check_fit(actual: Config, wanted: Config, keys: Iterable[str]) -> None:

@@ -9,6 +9,8 @@ from uactl_sim.policies.rule import Turn
 from uactl_sim.policies.search import best_response, worst_connection_swapping
 from uactl_sim.setting import Setting
 from uactl_sim.world import Period
+from uactl_sim.world.coverage import Downlink
+from uactl_sim.world.network import Network
 from uactl_sim.world.period import Traffic
 from uactl_sim.world.radio import NO_CELL, Radio, signal
 
@@ -73,14 +75,14 @@ def test_no_single_move_improves_on_best_response():
 
 def follow(rule, levels_db):
     """The cells that `rule` gives a lone vehicle, from each period's signal level at each site."""
-    serving, chosen = np.array([NO_CELL]), []
+    downlink, network, chosen = Downlink(Setting()), Network.of(Setting()), []
     for index, levels in enumerate(levels_db):
         gain = np.diag(1e-10 * 10 ** (np.array(levels) / 10)).astype(np.float32)[None, None, :, None]
         period = Period(
             index, Traffic.of(index, [(7, 30.0 * index, 0, 30, 90, 0)]), np.ascontiguousarray(gain)
         )
-        serving = rule.choose(Turn(period, serving, RADIO, COST))
-        chosen.append(serving.item())
+        network.begin(downlink.measure(period))
+        chosen.append(network.serve(rule.choose(Turn.of(network))).cells.item())
     return chosen
 
 
