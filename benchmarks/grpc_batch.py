@@ -18,7 +18,8 @@ from benchmarks.verdicts import Verdict
 from uactl.bench.tables import latency_table
 from uactl.bench.timing import Latency
 from uactl.bench.traffic import Town
-from uactl.client import Rewards, calls
+from uactl.client import Rewards
+from uactl.client.steps import step_batch
 from uactl.durable.checkpoint import NAME as CHECKPOINT
 from uactl.v1.controller_pb2 import StepBatchResponse
 
@@ -33,7 +34,7 @@ def requests(config, vehicles):
         contexts = {
             name: getattr(period, name) for name in ("time_s", "x_m", "y_m", "speed_mps", "heading_deg")
         }
-        call = calls.step_batch(period.vehicles, **contexts, **rewards)
+        call = step_batch(period.vehicles, **contexts, **rewards)
         steps = call.read(StepBatchResponse.FromString((yield call.request.SerializeToString())))
         for kind, cells in (("pilots", steps.probe_cells), ("reports", steps.associations.cells)):
             rates_bps = town.rates_bps(period.x_m, period.y_m, np.array([columns[cell] for cell in cells]))

@@ -16,7 +16,7 @@ from uactl import Controller, InvalidInput, Outcome, UactlError, UnknownCell, Un
 from uactl.client import AsyncClient, Client, Reward, Unavailable
 from uactl.service import Limits, Server
 from uactl.service.gate import Gate
-from uactl.wire.messages import config_from_json
+from uactl.wire.admin import config_from_json
 
 
 def public(kind):

@@ -3,9 +3,10 @@
 from uactl.client.agent import AgentStatus, VehicleAgent
 from uactl.client.aio import AsyncClient
 from uactl.client.blocking import Client
-from uactl.client.calls import Reward, Step, Steps
+from uactl.client.steps import Measurement, Reward, Step, Steps
 from uactl.wire.columns import Rewards
-from uactl.wire.errors import Forbidden, Overloaded, Unavailable
+from uactl.wire.errors import Forbidden, Overloaded, Unavailable, Unsupported
+from uactl.wire.measurements import Measurements
 from uactl.wire.tls import Tls
 
 __all__ = [
@@ -13,6 +14,8 @@ __all__ = [
     "AsyncClient",
     "Client",
     "Forbidden",
+    "Measurement",
+    "Measurements",
     "Overloaded",
     "Reward",
     "Rewards",
@@ -20,5 +23,6 @@ __all__ = [
     "Steps",
     "Tls",
     "Unavailable",
+    "Unsupported",
     "VehicleAgent",
 ]

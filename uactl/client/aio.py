@@ -6,7 +6,8 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import grpc
 
-from uactl.client import calls
+from uactl.client import admin, steps, verbs
+from uactl.client.call import Call, as_method
 from uactl.client.sites import Attempts, Sites
 from uactl.wire import DEFAULT_ADDRESS
 from uactl.wire.tls import Tls
@@ -16,18 +17,19 @@ T = TypeVar("T")
 
 
 def _awaited(
-    prepare: Callable[P, calls.Call[T]],
+    prepare: Callable[P, Call[T]],
 ) -> Callable[Concatenate["AsyncClient", P], Coroutine[Any, Any, T]]:
     async def method(self: "AsyncClient", /, *args: P.args, **kwargs: P.kwargs) -> T:
         call = prepare(*args, **kwargs)
         attempts = Attempts(self._sites, call)
         while True:
             try:
-                return call.read(await attempts.send())
+                if attempts.is_answer(reply := await attempts.send()):
+                    return call.read(reply)
             except grpc.RpcError as failure:
                 await asyncio.sleep(attempts.failed(failure))
 
-    return calls.as_method(method, prepare)
+    return as_method(method, prepare)
 
 
 class AsyncClient:
@@ -42,25 +44,28 @@ class AsyncClient:
     ) -> None:
         self._sites = Sites(grpc.aio, address, timeout_s, tls)
 
-    step = _awaited(calls.step)
-    estimate = _awaited(calls.estimate)
-    update = _awaited(calls.update)
-    associate = _awaited(calls.associate)
-    report = _awaited(calls.report)
-    leave = _awaited(calls.leave)
-    step_batch = _awaited(calls.step_batch)
-    estimate_batch = _awaited(calls.estimate_batch)
-    update_batch = _awaited(calls.update_batch)
-    associate_batch = _awaited(calls.associate_batch)
-    report_batch = _awaited(calls.report_batch)
-    config = _awaited(calls.config)
-    cells = _awaited(calls.cells)
-    add_cell = _awaited(calls.add_cell)
-    remove_cell = _awaited(calls.remove_cell)
-    set_in_service = _awaited(calls.set_in_service)
-    status = _awaited(calls.status)
-    problems = _awaited(calls.problems)
-    explain = _awaited(calls.explain)
+    step = _awaited(steps.step)
+    step_batch = _awaited(steps.step_batch)
+    measure = _awaited(verbs.measure)
+    estimate = _awaited(verbs.estimate)
+    update = _awaited(verbs.update)
+    associate = _awaited(verbs.associate)
+    report = _awaited(verbs.report)
+    leave = _awaited(verbs.leave)
+    measure_batch = _awaited(verbs.measure_batch)
+    estimate_batch = _awaited(verbs.estimate_batch)
+    update_batch = _awaited(verbs.update_batch)
+    associate_batch = _awaited(verbs.associate_batch)
+    report_batch = _awaited(verbs.report_batch)
+    config = _awaited(admin.config)
+    cells = _awaited(admin.cells)
+    add_cell = _awaited(admin.add_cell)
+    remove_cell = _awaited(admin.remove_cell)
+    set_in_service = _awaited(admin.set_in_service)
+    set_preference = _awaited(admin.set_preference)
+    status = _awaited(admin.status)
+    problems = _awaited(admin.problems)
+    explain = _awaited(admin.explain)
 
     @property
     def address(self) -> str:

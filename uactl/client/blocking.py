@@ -6,7 +6,8 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 
 import grpc
 
-from uactl.client import calls
+from uactl.client import admin, steps, verbs
+from uactl.client.call import Call, as_method
 from uactl.client.sites import Attempts, Sites
 from uactl.wire import DEFAULT_ADDRESS
 from uactl.wire.tls import Tls
@@ -15,17 +16,18 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def _blocking(prepare: Callable[P, calls.Call[T]]) -> Callable[Concatenate["Client", P], T]:
+def _blocking(prepare: Callable[P, Call[T]]) -> Callable[Concatenate["Client", P], T]:
     def method(self: "Client", /, *args: P.args, **kwargs: P.kwargs) -> T:
         call = prepare(*args, **kwargs)
         attempts = Attempts(self._sites, call)
         while True:
             try:
-                return call.read(attempts.send())
+                if attempts.is_answer(reply := attempts.send()):
+                    return call.read(reply)
             except grpc.RpcError as failure:
                 time.sleep(attempts.failed(failure))
 
-    return calls.as_method(method, prepare)
+    return as_method(method, prepare)
 
 
 class Client:
@@ -44,25 +46,28 @@ class Client:
     ) -> None:
         self._sites = Sites(grpc, address, timeout_s, tls)
 
-    step = _blocking(calls.step)
-    estimate = _blocking(calls.estimate)
-    update = _blocking(calls.update)
-    associate = _blocking(calls.associate)
-    report = _blocking(calls.report)
-    leave = _blocking(calls.leave)
-    step_batch = _blocking(calls.step_batch)
-    estimate_batch = _blocking(calls.estimate_batch)
-    update_batch = _blocking(calls.update_batch)
-    associate_batch = _blocking(calls.associate_batch)
-    report_batch = _blocking(calls.report_batch)
-    config = _blocking(calls.config)
-    cells = _blocking(calls.cells)
-    add_cell = _blocking(calls.add_cell)
-    remove_cell = _blocking(calls.remove_cell)
-    set_in_service = _blocking(calls.set_in_service)
-    status = _blocking(calls.status)
-    problems = _blocking(calls.problems)
-    explain = _blocking(calls.explain)
+    step = _blocking(steps.step)
+    step_batch = _blocking(steps.step_batch)
+    measure = _blocking(verbs.measure)
+    estimate = _blocking(verbs.estimate)
+    update = _blocking(verbs.update)
+    associate = _blocking(verbs.associate)
+    report = _blocking(verbs.report)
+    leave = _blocking(verbs.leave)
+    measure_batch = _blocking(verbs.measure_batch)
+    estimate_batch = _blocking(verbs.estimate_batch)
+    update_batch = _blocking(verbs.update_batch)
+    associate_batch = _blocking(verbs.associate_batch)
+    report_batch = _blocking(verbs.report_batch)
+    config = _blocking(admin.config)
+    cells = _blocking(admin.cells)
+    add_cell = _blocking(admin.add_cell)
+    remove_cell = _blocking(admin.remove_cell)
+    set_in_service = _blocking(admin.set_in_service)
+    set_preference = _blocking(admin.set_preference)
+    status = _blocking(admin.status)
+    problems = _blocking(admin.problems)
+    explain = _blocking(admin.explain)
 
     @property
     def address(self) -> str:

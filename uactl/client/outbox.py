@@ -7,7 +7,7 @@ answer has no ticket, and its context is sent again first to get one. The presen
 from collections import deque
 from dataclasses import dataclass, field
 
-from uactl.client.calls import Reward
+from uactl.client.steps import Reward
 from uactl.core.messages import Context
 from uactl.wire.limits import MAX_STEP_REWARDS
 

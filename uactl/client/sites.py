@@ -13,12 +13,12 @@ from typing import Any
 import grpc
 from google.protobuf.message_factory import GetMessageClass
 
-from uactl.client.calls import Call
+from uactl.client.call import Call
 from uactl.core.config import check_number
 from uactl.core.errors import InvalidInput, StateError, UactlError
 from uactl.v1 import admin_pb2, controller_pb2
 from uactl.wire import KEEPALIVE
-from uactl.wire.errors import Overloaded, Unavailable, from_failure
+from uactl.wire.errors import Overloaded, Unavailable, from_failure, too_old
 from uactl.wire.tls import Tls, channel_credentials
 
 _FIRST_PAUSE_S = 0.005
@@ -46,6 +46,7 @@ class Site:
 
     def __init__(self, api: Any, address: str, credentials: grpc.ChannelCredentials | None) -> None:
         self.address = address
+        self.is_current = False  # whether it is known to be of revision 1 or later
         if credentials is None:
             self.channel = api.insecure_channel(address, _OPTIONS)
         else:
@@ -97,8 +98,19 @@ class Attempts:
         self._site = sites.current
         share_s = sites.timeout_s / len(sites.all) if call.repeatable else sites.timeout_s
         timeout_s = min(share_s, self._deadline_s - monotonic())
-        method = self._site.methods[call.method]
-        return method(call.request, timeout=timeout_s, wait_for_ready=not call.repeatable)
+        self._checking = call.novelty is not None and not self._site.is_current
+        method, request = (
+            ("GetConfig", controller_pb2.GetConfigRequest())
+            if self._checking
+            else (call.method, call.request)
+        )
+        return self._site.methods[method](request, timeout=timeout_s, wait_for_ready=not call.repeatable)
+
+    def is_answer(self, reply: Any) -> bool:
+        if self._checking and not reply.revision:
+            raise too_old(self._site.address, str(self._call.novelty))
+        self._site.is_current |= self._checking
+        return not self._checking
 
     def failed(self, failure: grpc.RpcError) -> float:
         """Return how long to pause before the next try, or raise if there is to be none."""

@@ -1,6 +1,5 @@
 """The calls that change a controller's cells or show its settings and state."""
 
-import json
 import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -8,7 +7,8 @@ from typing import TYPE_CHECKING
 from uactl.core.messages import Status
 from uactl.v1 import admin_pb2 as pb
 from uactl.v1.controller_pb2 import GetConfigRequest, GetConfigResponse
-from uactl.wire import messages
+from uactl.wire import admin
+from uactl.wire.messages import context_from_wire, optional
 
 if TYPE_CHECKING:
     from uactl.controller import Controller
@@ -25,7 +25,7 @@ class AdminCalls:
         self._sharing = sharing
 
     def add_cell(self, request: pb.AddCellRequest, _: object) -> pb.AddCellResponse:
-        self._controller.add_cell(messages.cell_from_wire(request.cell))
+        self._controller.add_cell(admin.cell_from_wire(request.cell))
         _log.info("cell added", extra={"cell": request.cell.id})
         return pb.AddCellResponse()
 
@@ -39,17 +39,25 @@ class AdminCalls:
         _log.info("cell changed", extra={"cell": request.cell, "in_service": request.in_service})
         return pb.SetInServiceResponse()
 
+    def set_preference(self, request: pb.SetPreferenceRequest, _: object) -> pb.SetPreferenceResponse:
+        preference = {"bias_db": request.bias_db, "max_vehicles": optional(request, "max_vehicles")}
+        self._controller.set_preference(request.cell, **preference)
+        _log.info("cell changed", extra={"cell": request.cell, **preference})
+        return pb.SetPreferenceResponse()
+
     def get_config(self, request: GetConfigRequest, _: object) -> GetConfigResponse:
-        return GetConfigResponse(
-            config_json=json.dumps(self._controller.config.to_dict()),
-            cells=[messages.cell_to_wire(cell) for cell in self._controller.cells],
-        )
+        return admin.config_to_wire(self._controller.config, self._controller.cells)
 
     def get_status(self, request: pb.GetStatusRequest, _: object) -> pb.GetStatusResponse:
-        return messages.status_to_wire(*self.report())
+        return admin.status_to_wire(*self.report())
 
     def explain(self, request: pb.ExplainRequest, _: object) -> pb.ExplainResponse:
-        return messages.beliefs_to_wire(self._controller.explain(messages.context_from_wire(request.context)))
+        beliefs = self._controller.explain(
+            context_from_wire(request.context),
+            vehicle=optional(request, "vehicle"),
+            serving=optional(request, "serving_cell"),
+        )
+        return admin.beliefs_to_wire(beliefs)
 
     def report(self) -> tuple[Status, list[str]]:
         """The controller's status with the counts of shared samples, and what is wrong now."""

@@ -139,6 +139,9 @@ def _answers(vehicle: VehicleCalls, batch: BatchCalls, admin: AdminCalls) -> dic
     drivers = Role.VEHICLE | Role.RAN
     return {
         "Step": (drivers, vehicle.step),
+        "Measure": (drivers, vehicle.measure),
+        "MeasureBatch": (Role.RAN, batch.measure_batch),
+        "SetPreference": (Role.ADMIN, admin.set_preference),
         "Estimate": (drivers, vehicle.estimate),
         "Update": (drivers, vehicle.update),
         "Associate": (drivers, vehicle.associate),

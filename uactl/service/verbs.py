@@ -1,20 +1,30 @@
 """One vehicle's calls. `caller` is the vehicle that the caller is confined to, if it is."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from uactl.core.errors import InvalidInput, UnknownTicket
-from uactl.core.messages import Outcome
+from uactl.core.messages import Context, Estimate, Outcome
 from uactl.v1 import controller_pb2 as pb
 from uactl.v1 import types_pb2
 from uactl.wire.errors import Forbidden
-from uactl.wire.limits import MAX_STEP_REWARDS
-from uactl.wire.messages import context_from_wire, eligible_from_wire, fill_association, fill_estimate
+from uactl.wire.limits import MAX_STEP_MEASUREMENTS, MAX_STEP_REWARDS
+from uactl.wire.messages import (
+    context_from_wire,
+    eligible_from_wire,
+    fill_association,
+    fill_estimate,
+    measurement_from_wire,
+    optional,
+)
 
 if TYPE_CHECKING:
     from uactl.controller import Controller
     from uactl.durable import DurableController
 
+T = TypeVar("T")
 _WireReward = types_pb2.PilotReward | types_pb2.DataReward
 _Reward = tuple[int, str, float, bool | None]  # the ticket on the wire, the cell, the rate and `handover`
 _RECENT = 4096
@@ -30,30 +40,27 @@ class VehicleCalls:
 
     def step(self, request: pb.StepRequest, caller: str | None) -> pb.StepResponse:
         controller, vehicle = self._controller, _acting_as(request.vehicle, caller)
-        pilots, reports = _rewards("pilots", request.pilots), _rewards("reports", request.reports)
-        context = context_from_wire(request.context) if request.HasField("context") else None
-        eligible = eligible_from_wire(request.eligible) if request.HasField("eligible") else None
 
         # Everything is checked before anything is learned, so that a refused call changes nothing.
         if request.request_id < 0:
             raise InvalidInput("request_id", "must not be negative")
-        if context is not None:
-            controller._check_estimate(vehicle, context, eligible)
-        tickets = self._check_rewards(pilots + reports, vehicle)
+        measurements = [
+            measurement_from_wire(wire)
+            for wire in _at_most(MAX_STEP_MEASUREMENTS, "measurements", request.measurements)
+        ]
+        measures = [controller._prepare("measure", vehicle, *each) for each in measurements]
+        open_period = self._prepare_estimate(request, measurements) if request.HasField("context") else None
+        pilots = self._prepare_rewards("pilots", request.pilots, vehicle)
+        reports = self._prepare_rewards("reports", request.reports, vehicle)
 
-        reply = pb.StepResponse()
-        for wire_ticket, cell, rate_bps, _ in pilots:
-            ticket = tickets[wire_ticket]
-            outcome = controller.update(ticket, cell, rate_bps) if ticket else Outcome.EXPIRED
-            reply.pilot_outcomes.append(_OUTCOMES[outcome])
-        for wire_ticket, cell, rate_bps, handover in reports:
-            ticket = tickets[wire_ticket]
-            outcome = (
-                controller.report(ticket, cell, rate_bps, handover=handover) if ticket else Outcome.EXPIRED
-            )
-            reply.report_outcomes.append(_OUTCOMES[outcome])
-        if context is not None:
-            estimate = controller.estimate(vehicle, context, eligible, request_id=request.request_id)
+        reply = pb.StepResponse(
+            pilot_outcomes=[_OUTCOMES[learn()] for learn in pilots],
+            report_outcomes=[_OUTCOMES[learn()] for learn in reports],
+        )
+        for measure in measures:
+            measure()
+        if open_period is not None:
+            estimate = open_period()
             self._recent[estimate.ticket % _RECENT] = (estimate.ticket, vehicle)
             wire_ticket = estimate.ticket + self._offset
             fill_estimate(reply.estimate, estimate, wire_ticket)
@@ -61,13 +68,14 @@ class VehicleCalls:
                 fill_association(reply.association, controller.associate(estimate.ticket), wire_ticket)
         return reply
 
+    def measure(self, request: pb.MeasureRequest, caller: str | None) -> pb.MeasureResponse:
+        vehicle = _acting_as(request.vehicle, caller)
+        self._controller.measure(vehicle, *measurement_from_wire(request.measurement))
+        return pb.MeasureResponse()
+
     def estimate(self, request: pb.EstimateRequest, caller: str | None) -> pb.EstimateResponse:
-        estimate = self._controller.estimate(
-            _acting_as(request.vehicle, caller),
-            context_from_wire(request.context),
-            eligible_from_wire(request.eligible) if request.HasField("eligible") else None,
-            request_id=request.request_id,
-        )
+        vehicle = _acting_as(request.vehicle, caller)
+        estimate = self._controller.estimate(vehicle, context_from_wire(request.context), **_options(request))
         reply = pb.EstimateResponse()
         fill_estimate(reply.estimate, estimate, estimate.ticket + self._offset)
         return reply
@@ -103,18 +111,35 @@ class VehicleCalls:
             raise Forbidden(f"ticket {wire_ticket} was not issued to {owner!r}")
         return ticket
 
-    def _check_rewards(self, rewards: list[_Reward], vehicle: str) -> dict[int, int | None]:
-        """Each ticket's own number, or None if it is another controller's: that must not cost a decision."""
-        tickets: dict[int, int | None] = {}
-        for wire_ticket, cell, rate_bps, _ in rewards:
-            if wire_ticket not in tickets:
-                try:
-                    tickets[wire_ticket] = self._ticket(wire_ticket, vehicle)
-                except UnknownTicket:
-                    tickets[wire_ticket] = None
-            if ticket := tickets[wire_ticket]:
-                self._controller._check_reward(ticket, cell, rate_bps)
-        return tickets
+    def _prepare_estimate(
+        self, request: pb.StepRequest, measurements: list[tuple[Context, dict[str, float]]]
+    ) -> Callable[[], Estimate]:
+        controller, vehicle = self._controller, request.vehicle
+        context, options = context_from_wire(request.context), _options(request)
+        if (context.x_m, context.y_m, context.lat, context.lon) == (None,) * 4:
+            # Such a period needs a recent report, and the controller has not yet seen those of this call.
+            oldest_s = context.time_s - controller.config.vehicle_timeout_s
+            if any(taken.time_s >= oldest_s for taken, _ in measurements):
+                controller._prepare("estimate", vehicle, replace(context, x_m=0.0, y_m=0.0), **options)
+                return partial(controller.estimate, vehicle, context, **options)
+        return controller._prepare("estimate", vehicle, context, **options)
+
+    def _prepare_rewards(
+        self, field: str, wires: Sequence[_WireReward], vehicle: str
+    ) -> list[Callable[[], Outcome]]:
+        prepare, calls = self._controller._prepare, []
+        for wire in _at_most(MAX_STEP_REWARDS, field, wires):
+            wire_ticket, cell, rate_bps, handover = _reward(wire)
+            try:
+                ticket = self._ticket(wire_ticket, vehicle)
+            except UnknownTicket:  # another controller's, which must not cost the vehicle its decision
+                calls.append(lambda: Outcome.EXPIRED)
+                continue
+            if field == "pilots":
+                calls.append(prepare("update", ticket, cell, rate_bps))
+            else:
+                calls.append(prepare("report", ticket, cell, rate_bps, handover=handover))
+        return calls
 
 
 def _acting_as(vehicle: str, caller: str | None) -> str:
@@ -123,10 +148,19 @@ def _acting_as(vehicle: str, caller: str | None) -> str:
     return vehicle
 
 
-def _rewards(field: str, wires: Sequence[_WireReward]) -> list[_Reward]:
-    if len(wires) > MAX_STEP_REWARDS:
-        raise InvalidInput(field, f"has {len(wires)} rewards, and the limit is {MAX_STEP_REWARDS}")
-    return [_reward(wire) for wire in wires[:]]
+def _options(request: pb.StepRequest | pb.EstimateRequest) -> dict[str, Any]:
+    """The keyword arguments of `estimate`."""
+    return {
+        "eligible": eligible_from_wire(request.eligible) if request.HasField("eligible") else None,
+        "serving": optional(request, "serving_cell"),
+        "request_id": request.request_id,
+    }
+
+
+def _at_most(limit: int, field: str, wires: Sequence[T]) -> Sequence[T]:
+    if len(wires) > limit:
+        raise InvalidInput(field, f"has {len(wires)} entries, and the limit is {limit}")
+    return wires[:]
 
 
 def _reward(wire: _WireReward) -> _Reward:

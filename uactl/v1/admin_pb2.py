@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from uactl.v1 import types_pb2 as uactl_dot_v1_dot_types__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14uactl/v1/admin.proto\x12\x08uactl.v1\x1a\x14uactl/v1/types.proto\".\n\x0e\x41\x64\x64\x43\x65llRequest\x12\x1c\n\x04\x63\x65ll\x18\x01 \x01(\x0b\x32\x0e.uactl.v1.Cell\"\x11\n\x0f\x41\x64\x64\x43\x65llResponse\"!\n\x11RemoveCellRequest\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\"\x14\n\x12RemoveCellResponse\"7\n\x13SetInServiceRequest\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\x12\x12\n\nin_service\x18\x02 \x01(\x08\"\x16\n\x14SetInServiceResponse\"\x12\n\x10GetStatusRequest\"\xfa\x02\n\x11GetStatusResponse\x12\x35\n\x08\x63ounters\x18\x01 \x03(\x0b\x32#.uactl.v1.GetStatusResponse.Counter\x12\x31\n\x06tables\x18\x02 \x03(\x0b\x32!.uactl.v1.GetStatusResponse.Table\x12\x35\n\x05\x63\x65lls\x18\x03 \x03(\x0b\x32&.uactl.v1.GetStatusResponse.CellStatus\x12\x14\n\x0cmemory_bytes\x18\x04 \x01(\x03\x12\x10\n\x08problems\x18\x05 \x03(\t\x1a&\n\x07\x43ounter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03\x1a\x35\n\x05Table\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04used\x18\x02 \x01(\x03\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x03\x1a=\n\nCellStatus\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07samples\x18\x02 \x01(\x03\x12\x12\n\nin_service\x18\x03 \x01(\x08\"4\n\x0e\x45xplainRequest\x12\"\n\x07\x63ontext\x18\x01 \x01(\x0b\x32\x11.uactl.v1.Context\"\xd9\x01\n\x0f\x45xplainResponse\x12\x31\n\x07\x62\x65liefs\x18\x01 \x03(\x0b\x32 .uactl.v1.ExplainResponse.Belief\x1a\x92\x01\n\x06\x42\x65lief\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\x12\x0f\n\x07samples\x18\x02 \x01(\x01\x12\x10\n\x08mean_bps\x18\x03 \x01(\x01\x12\x19\n\x11\x65xpected_rate_bps\x18\x04 \x01(\x01\x12\x12\n\nspread_bps\x18\x05 \x01(\x01\x12\x13\n\x0b\x63\x65iling_bps\x18\x06 \x01(\x01\x12\x13\n\x0b\x63ompetitive\x18\x07 \x01(\x08\x32\xf6\x02\n\x0c\x41\x64minService\x12>\n\x07\x41\x64\x64\x43\x65ll\x12\x18.uactl.v1.AddCellRequest\x1a\x19.uactl.v1.AddCellResponse\x12G\n\nRemoveCell\x12\x1b.uactl.v1.RemoveCellRequest\x1a\x1c.uactl.v1.RemoveCellResponse\x12M\n\x0cSetInService\x12\x1d.uactl.v1.SetInServiceRequest\x1a\x1e.uactl.v1.SetInServiceResponse\x12I\n\tGetStatus\x12\x1a.uactl.v1.GetStatusRequest\x1a\x1b.uactl.v1.GetStatusResponse\"\x03\x90\x02\x01\x12\x43\n\x07\x45xplain\x12\x18.uactl.v1.ExplainRequest\x1a\x19.uactl.v1.ExplainResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14uactl/v1/admin.proto\x12\x08uactl.v1\x1a\x14uactl/v1/types.proto\".\n\x0e\x41\x64\x64\x43\x65llRequest\x12\x1c\n\x04\x63\x65ll\x18\x01 \x01(\x0b\x32\x0e.uactl.v1.Cell\"\x11\n\x0f\x41\x64\x64\x43\x65llResponse\"!\n\x11RemoveCellRequest\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\"\x14\n\x12RemoveCellResponse\"7\n\x13SetInServiceRequest\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\x12\x12\n\nin_service\x18\x02 \x01(\x08\"\x16\n\x14SetInServiceResponse\"a\n\x14SetPreferenceRequest\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\x12\x0f\n\x07\x62ias_db\x18\x02 \x01(\x01\x12\x19\n\x0cmax_vehicles\x18\x03 \x01(\x03H\x00\x88\x01\x01\x42\x0f\n\r_max_vehicles\"\x17\n\x15SetPreferenceResponse\"\x12\n\x10GetStatusRequest\"\xa4\x04\n\x11GetStatusResponse\x12\x35\n\x08\x63ounters\x18\x01 \x03(\x0b\x32#.uactl.v1.GetStatusResponse.Counter\x12\x31\n\x06tables\x18\x02 \x03(\x0b\x32!.uactl.v1.GetStatusResponse.Table\x12\x35\n\x05\x63\x65lls\x18\x03 \x03(\x0b\x32&.uactl.v1.GetStatusResponse.CellStatus\x12\x14\n\x0cmemory_bytes\x18\x04 \x01(\x03\x12\x10\n\x08problems\x18\x05 \x03(\t\x12\x13\n\x06time_s\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x35\n\x08suspects\x18\x07 \x03(\x0b\x32#.uactl.v1.GetStatusResponse.Suspect\x1a&\n\x07\x43ounter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03\x1a\x35\n\x05Table\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04used\x18\x02 \x01(\x03\x12\x10\n\x08\x63\x61pacity\x18\x03 \x01(\x03\x1a=\n\nCellStatus\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07samples\x18\x02 \x01(\x03\x12\x12\n\nin_service\x18\x03 \x01(\x08\x1aQ\n\x07Suspect\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12\x35\n\x08\x63ounters\x18\x02 \x03(\x0b\x32#.uactl.v1.GetStatusResponse.CounterB\t\n\x07_time_s\"\x82\x01\n\x0e\x45xplainRequest\x12\"\n\x07\x63ontext\x18\x01 \x01(\x0b\x32\x11.uactl.v1.Context\x12\x14\n\x07vehicle\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x19\n\x0cserving_cell\x18\x03 \x01(\tH\x01\x88\x01\x01\x42\n\n\x08_vehicleB\x0f\n\r_serving_cell\"\xf4\x02\n\x0f\x45xplainResponse\x12\x31\n\x07\x62\x65liefs\x18\x01 \x03(\x0b\x32 .uactl.v1.ExplainResponse.Belief\x1a\xad\x02\n\x06\x42\x65lief\x12\x0c\n\x04\x63\x65ll\x18\x01 \x01(\t\x12\x0f\n\x07samples\x18\x02 \x01(\x01\x12\x10\n\x08mean_bps\x18\x03 \x01(\x01\x12\x19\n\x11\x65xpected_rate_bps\x18\x04 \x01(\x01\x12\x12\n\nspread_bps\x18\x05 \x01(\x01\x12\x13\n\x0b\x63\x65iling_bps\x18\x06 \x01(\x01\x12\x13\n\x0b\x63ompetitive\x18\x07 \x01(\x08\x12\x15\n\x08rsrp_dbm\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04load\x18\t \x01(\x01\x12\x0c\n\x04risk\x18\n \x01(\x01\x12\x15\n\rmove_cost_bps\x18\x0b \x01(\x01\x12\x16\n\tworth_bps\x18\x0c \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05known\x18\r \x01(\x08H\x02\x88\x01\x01\x42\x0b\n\t_rsrp_dbmB\x0c\n\n_worth_bpsB\x08\n\x06_known2\xc8\x03\n\x0c\x41\x64minService\x12>\n\x07\x41\x64\x64\x43\x65ll\x12\x18.uactl.v1.AddCellRequest\x1a\x19.uactl.v1.AddCellResponse\x12G\n\nRemoveCell\x12\x1b.uactl.v1.RemoveCellRequest\x1a\x1c.uactl.v1.RemoveCellResponse\x12M\n\x0cSetInService\x12\x1d.uactl.v1.SetInServiceRequest\x1a\x1e.uactl.v1.SetInServiceResponse\x12P\n\rSetPreference\x12\x1e.uactl.v1.SetPreferenceRequest\x1a\x1f.uactl.v1.SetPreferenceResponse\x12I\n\tGetStatus\x12\x1a.uactl.v1.GetStatusRequest\x1a\x1b.uactl.v1.GetStatusResponse\"\x03\x90\x02\x01\x12\x43\n\x07\x45xplain\x12\x18.uactl.v1.ExplainRequest\x1a\x19.uactl.v1.ExplainResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,22 +48,28 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SETINSERVICEREQUEST']._serialized_end=235
   _globals['_SETINSERVICERESPONSE']._serialized_start=237
   _globals['_SETINSERVICERESPONSE']._serialized_end=259
-  _globals['_GETSTATUSREQUEST']._serialized_start=261
-  _globals['_GETSTATUSREQUEST']._serialized_end=279
-  _globals['_GETSTATUSRESPONSE']._serialized_start=282
-  _globals['_GETSTATUSRESPONSE']._serialized_end=660
-  _globals['_GETSTATUSRESPONSE_COUNTER']._serialized_start=504
-  _globals['_GETSTATUSRESPONSE_COUNTER']._serialized_end=542
-  _globals['_GETSTATUSRESPONSE_TABLE']._serialized_start=544
-  _globals['_GETSTATUSRESPONSE_TABLE']._serialized_end=597
-  _globals['_GETSTATUSRESPONSE_CELLSTATUS']._serialized_start=599
-  _globals['_GETSTATUSRESPONSE_CELLSTATUS']._serialized_end=660
-  _globals['_EXPLAINREQUEST']._serialized_start=662
-  _globals['_EXPLAINREQUEST']._serialized_end=714
-  _globals['_EXPLAINRESPONSE']._serialized_start=717
-  _globals['_EXPLAINRESPONSE']._serialized_end=934
-  _globals['_EXPLAINRESPONSE_BELIEF']._serialized_start=788
-  _globals['_EXPLAINRESPONSE_BELIEF']._serialized_end=934
-  _globals['_ADMINSERVICE']._serialized_start=937
-  _globals['_ADMINSERVICE']._serialized_end=1311
+  _globals['_SETPREFERENCEREQUEST']._serialized_start=261
+  _globals['_SETPREFERENCEREQUEST']._serialized_end=358
+  _globals['_SETPREFERENCERESPONSE']._serialized_start=360
+  _globals['_SETPREFERENCERESPONSE']._serialized_end=383
+  _globals['_GETSTATUSREQUEST']._serialized_start=385
+  _globals['_GETSTATUSREQUEST']._serialized_end=403
+  _globals['_GETSTATUSRESPONSE']._serialized_start=406
+  _globals['_GETSTATUSRESPONSE']._serialized_end=954
+  _globals['_GETSTATUSRESPONSE_COUNTER']._serialized_start=704
+  _globals['_GETSTATUSRESPONSE_COUNTER']._serialized_end=742
+  _globals['_GETSTATUSRESPONSE_TABLE']._serialized_start=744
+  _globals['_GETSTATUSRESPONSE_TABLE']._serialized_end=797
+  _globals['_GETSTATUSRESPONSE_CELLSTATUS']._serialized_start=799
+  _globals['_GETSTATUSRESPONSE_CELLSTATUS']._serialized_end=860
+  _globals['_GETSTATUSRESPONSE_SUSPECT']._serialized_start=862
+  _globals['_GETSTATUSRESPONSE_SUSPECT']._serialized_end=943
+  _globals['_EXPLAINREQUEST']._serialized_start=957
+  _globals['_EXPLAINREQUEST']._serialized_end=1087
+  _globals['_EXPLAINRESPONSE']._serialized_start=1090
+  _globals['_EXPLAINRESPONSE']._serialized_end=1462
+  _globals['_EXPLAINRESPONSE_BELIEF']._serialized_start=1161
+  _globals['_EXPLAINRESPONSE_BELIEF']._serialized_end=1462
+  _globals['_ADMINSERVICE']._serialized_start=1465
+  _globals['_ADMINSERVICE']._serialized_end=1921
 # @@protoc_insertion_point(module_scope)

@@ -50,6 +50,11 @@ class AdminServiceStub(object):
                 request_serializer=uactl_dot_v1_dot_admin__pb2.SetInServiceRequest.SerializeToString,
                 response_deserializer=uactl_dot_v1_dot_admin__pb2.SetInServiceResponse.FromString,
                 _registered_method=True)
+        self.SetPreference = channel.unary_unary(
+                '/uactl.v1.AdminService/SetPreference',
+                request_serializer=uactl_dot_v1_dot_admin__pb2.SetPreferenceRequest.SerializeToString,
+                response_deserializer=uactl_dot_v1_dot_admin__pb2.SetPreferenceResponse.FromString,
+                _registered_method=True)
         self.GetStatus = channel.unary_unary(
                 '/uactl.v1.AdminService/GetStatus',
                 request_serializer=uactl_dot_v1_dot_admin__pb2.GetStatusRequest.SerializeToString,
@@ -87,6 +92,13 @@ class AdminServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SetPreference(self, request, context):
+        """Replaces a cell's bias and its limit on vehicles.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetStatus(self, request, context):
         """Counters and table use.
         """
@@ -118,6 +130,11 @@ def add_AdminServiceServicer_to_server(servicer, server):
                     servicer.SetInService,
                     request_deserializer=uactl_dot_v1_dot_admin__pb2.SetInServiceRequest.FromString,
                     response_serializer=uactl_dot_v1_dot_admin__pb2.SetInServiceResponse.SerializeToString,
+            ),
+            'SetPreference': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetPreference,
+                    request_deserializer=uactl_dot_v1_dot_admin__pb2.SetPreferenceRequest.FromString,
+                    response_serializer=uactl_dot_v1_dot_admin__pb2.SetPreferenceResponse.SerializeToString,
             ),
             'GetStatus': grpc.unary_unary_rpc_method_handler(
                     servicer.GetStatus,
@@ -212,6 +229,33 @@ class AdminService(object):
             '/uactl.v1.AdminService/SetInService',
             uactl_dot_v1_dot_admin__pb2.SetInServiceRequest.SerializeToString,
             uactl_dot_v1_dot_admin__pb2.SetInServiceResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetPreference(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/uactl.v1.AdminService/SetPreference',
+            uactl_dot_v1_dot_admin__pb2.SetPreferenceRequest.SerializeToString,
+            uactl_dot_v1_dot_admin__pb2.SetPreferenceResponse.FromString,
             options,
             channel_credentials,
             insecure,

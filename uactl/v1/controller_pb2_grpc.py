@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class ControllerServiceStub(object):
-    """Tells each vehicle which cell to use, from rates alone.
+    """Tells each vehicle which cell to use, from measurement reports and rates.
     """
 
     def __init__(self, channel):
@@ -39,6 +39,11 @@ class ControllerServiceStub(object):
                 '/uactl.v1.ControllerService/Step',
                 request_serializer=uactl_dot_v1_dot_controller__pb2.StepRequest.SerializeToString,
                 response_deserializer=uactl_dot_v1_dot_controller__pb2.StepResponse.FromString,
+                _registered_method=True)
+        self.Measure = channel.unary_unary(
+                '/uactl.v1.ControllerService/Measure',
+                request_serializer=uactl_dot_v1_dot_controller__pb2.MeasureRequest.SerializeToString,
+                response_deserializer=uactl_dot_v1_dot_controller__pb2.MeasureResponse.FromString,
                 _registered_method=True)
         self.Estimate = channel.unary_unary(
                 '/uactl.v1.ControllerService/Estimate',
@@ -70,6 +75,11 @@ class ControllerServiceStub(object):
                 request_serializer=uactl_dot_v1_dot_controller__pb2.StepBatchRequest.SerializeToString,
                 response_deserializer=uactl_dot_v1_dot_controller__pb2.StepBatchResponse.FromString,
                 _registered_method=True)
+        self.MeasureBatch = channel.unary_unary(
+                '/uactl.v1.ControllerService/MeasureBatch',
+                request_serializer=uactl_dot_v1_dot_controller__pb2.MeasureBatchRequest.SerializeToString,
+                response_deserializer=uactl_dot_v1_dot_controller__pb2.MeasureBatchResponse.FromString,
+                _registered_method=True)
         self.EstimateBatch = channel.unary_unary(
                 '/uactl.v1.ControllerService/EstimateBatch',
                 request_serializer=uactl_dot_v1_dot_controller__pb2.EstimateBatchRequest.SerializeToString,
@@ -98,11 +108,18 @@ class ControllerServiceStub(object):
 
 
 class ControllerServiceServicer(object):
-    """Tells each vehicle which cell to use, from rates alone.
+    """Tells each vehicle which cell to use, from measurement reports and rates.
     """
 
     def Step(self, request, context):
-        """A whole period in one round trip: earlier rewards in, then an estimate and an association out.
+        """A whole period in one round trip: rewards and measurement reports in, an estimate and an association out.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Measure(self, request, context):
+        """Takes in a measurement report. It needs no ticket, and a repeat changes nothing.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -145,6 +162,13 @@ class ControllerServiceServicer(object):
 
     def StepBatch(self, request, context):
         """Step for all of a RAN controller's vehicles.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def MeasureBatch(self, request, context):
+        """Measure for each row in turn.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -193,6 +217,11 @@ def add_ControllerServiceServicer_to_server(servicer, server):
                     request_deserializer=uactl_dot_v1_dot_controller__pb2.StepRequest.FromString,
                     response_serializer=uactl_dot_v1_dot_controller__pb2.StepResponse.SerializeToString,
             ),
+            'Measure': grpc.unary_unary_rpc_method_handler(
+                    servicer.Measure,
+                    request_deserializer=uactl_dot_v1_dot_controller__pb2.MeasureRequest.FromString,
+                    response_serializer=uactl_dot_v1_dot_controller__pb2.MeasureResponse.SerializeToString,
+            ),
             'Estimate': grpc.unary_unary_rpc_method_handler(
                     servicer.Estimate,
                     request_deserializer=uactl_dot_v1_dot_controller__pb2.EstimateRequest.FromString,
@@ -222,6 +251,11 @@ def add_ControllerServiceServicer_to_server(servicer, server):
                     servicer.StepBatch,
                     request_deserializer=uactl_dot_v1_dot_controller__pb2.StepBatchRequest.FromString,
                     response_serializer=uactl_dot_v1_dot_controller__pb2.StepBatchResponse.SerializeToString,
+            ),
+            'MeasureBatch': grpc.unary_unary_rpc_method_handler(
+                    servicer.MeasureBatch,
+                    request_deserializer=uactl_dot_v1_dot_controller__pb2.MeasureBatchRequest.FromString,
+                    response_serializer=uactl_dot_v1_dot_controller__pb2.MeasureBatchResponse.SerializeToString,
             ),
             'EstimateBatch': grpc.unary_unary_rpc_method_handler(
                     servicer.EstimateBatch,
@@ -257,7 +291,7 @@ def add_ControllerServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class ControllerService(object):
-    """Tells each vehicle which cell to use, from rates alone.
+    """Tells each vehicle which cell to use, from measurement reports and rates.
     """
 
     @staticmethod
@@ -277,6 +311,33 @@ class ControllerService(object):
             '/uactl.v1.ControllerService/Step',
             uactl_dot_v1_dot_controller__pb2.StepRequest.SerializeToString,
             uactl_dot_v1_dot_controller__pb2.StepResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Measure(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/uactl.v1.ControllerService/Measure',
+            uactl_dot_v1_dot_controller__pb2.MeasureRequest.SerializeToString,
+            uactl_dot_v1_dot_controller__pb2.MeasureResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -439,6 +500,33 @@ class ControllerService(object):
             '/uactl.v1.ControllerService/StepBatch',
             uactl_dot_v1_dot_controller__pb2.StepBatchRequest.SerializeToString,
             uactl_dot_v1_dot_controller__pb2.StepBatchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def MeasureBatch(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/uactl.v1.ControllerService/MeasureBatch',
+            uactl_dot_v1_dot_controller__pb2.MeasureBatchRequest.SerializeToString,
+            uactl_dot_v1_dot_controller__pb2.MeasureBatchResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,6 +37,16 @@ class Context(_message.Message):
     lon_deg: float
     def __init__(self, time_s: _Optional[float] = ..., x_m: _Optional[float] = ..., y_m: _Optional[float] = ..., speed_mps: _Optional[float] = ..., heading_deg: _Optional[float] = ..., lat_deg: _Optional[float] = ..., lon_deg: _Optional[float] = ...) -> None: ...
 
+class Measurement(_message.Message):
+    __slots__ = ("context", "cells", "rsrp_dbm")
+    CONTEXT_FIELD_NUMBER: _ClassVar[int]
+    CELLS_FIELD_NUMBER: _ClassVar[int]
+    RSRP_DBM_FIELD_NUMBER: _ClassVar[int]
+    context: Context
+    cells: _containers.RepeatedScalarFieldContainer[str]
+    rsrp_dbm: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, context: _Optional[_Union[Context, _Mapping]] = ..., cells: _Optional[_Iterable[str]] = ..., rsrp_dbm: _Optional[_Iterable[float]] = ...) -> None: ...
+
 class Eligible(_message.Message):
     __slots__ = ("all", "cells")
     ALL_FIELD_NUMBER: _ClassVar[int]
@@ -96,7 +106,7 @@ class DataReward(_message.Message):
     def __init__(self, ticket: _Optional[int] = ..., cell: _Optional[str] = ..., rate_bps: _Optional[float] = ..., handover: bool = ...) -> None: ...
 
 class Contexts(_message.Message):
-    __slots__ = ("vehicles", "time_s", "x_m", "y_m", "speed_mps", "heading_deg", "lat_deg", "lon_deg", "eligible")
+    __slots__ = ("vehicles", "time_s", "x_m", "y_m", "speed_mps", "heading_deg", "lat_deg", "lon_deg", "eligible", "serving_cells")
     VEHICLES_FIELD_NUMBER: _ClassVar[int]
     TIME_S_FIELD_NUMBER: _ClassVar[int]
     X_M_FIELD_NUMBER: _ClassVar[int]
@@ -106,6 +116,7 @@ class Contexts(_message.Message):
     LAT_DEG_FIELD_NUMBER: _ClassVar[int]
     LON_DEG_FIELD_NUMBER: _ClassVar[int]
     ELIGIBLE_FIELD_NUMBER: _ClassVar[int]
+    SERVING_CELLS_FIELD_NUMBER: _ClassVar[int]
     vehicles: _containers.RepeatedScalarFieldContainer[str]
     time_s: _containers.RepeatedScalarFieldContainer[float]
     x_m: _containers.RepeatedScalarFieldContainer[float]
@@ -115,7 +126,22 @@ class Contexts(_message.Message):
     lat_deg: _containers.RepeatedScalarFieldContainer[float]
     lon_deg: _containers.RepeatedScalarFieldContainer[float]
     eligible: _containers.RepeatedCompositeFieldContainer[Eligible]
-    def __init__(self, vehicles: _Optional[_Iterable[str]] = ..., time_s: _Optional[_Iterable[float]] = ..., x_m: _Optional[_Iterable[float]] = ..., y_m: _Optional[_Iterable[float]] = ..., speed_mps: _Optional[_Iterable[float]] = ..., heading_deg: _Optional[_Iterable[float]] = ..., lat_deg: _Optional[_Iterable[float]] = ..., lon_deg: _Optional[_Iterable[float]] = ..., eligible: _Optional[_Iterable[_Union[Eligible, _Mapping]]] = ...) -> None: ...
+    serving_cells: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, vehicles: _Optional[_Iterable[str]] = ..., time_s: _Optional[_Iterable[float]] = ..., x_m: _Optional[_Iterable[float]] = ..., y_m: _Optional[_Iterable[float]] = ..., speed_mps: _Optional[_Iterable[float]] = ..., heading_deg: _Optional[_Iterable[float]] = ..., lat_deg: _Optional[_Iterable[float]] = ..., lon_deg: _Optional[_Iterable[float]] = ..., eligible: _Optional[_Iterable[_Union[Eligible, _Mapping]]] = ..., serving_cells: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Measurements(_message.Message):
+    __slots__ = ("contexts", "cells", "counts", "cell_indices", "rsrp_dbm")
+    CONTEXTS_FIELD_NUMBER: _ClassVar[int]
+    CELLS_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    CELL_INDICES_FIELD_NUMBER: _ClassVar[int]
+    RSRP_DBM_FIELD_NUMBER: _ClassVar[int]
+    contexts: Contexts
+    cells: _containers.RepeatedScalarFieldContainer[str]
+    counts: _containers.RepeatedScalarFieldContainer[int]
+    cell_indices: _containers.RepeatedScalarFieldContainer[int]
+    rsrp_dbm: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, contexts: _Optional[_Union[Contexts, _Mapping]] = ..., cells: _Optional[_Iterable[str]] = ..., counts: _Optional[_Iterable[int]] = ..., cell_indices: _Optional[_Iterable[int]] = ..., rsrp_dbm: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Estimates(_message.Message):
     __slots__ = ("cells", "tickets", "probe_cells", "competitive", "expected_rate_bps", "spread_bps", "bonus_bps")
@@ -158,15 +184,19 @@ class Rewards(_message.Message):
     def __init__(self, tickets: _Optional[_Iterable[int]] = ..., cells: _Optional[_Iterable[str]] = ..., rate_bps: _Optional[_Iterable[float]] = ..., handover: _Optional[_Iterable[bool]] = ...) -> None: ...
 
 class Cell(_message.Message):
-    __slots__ = ("id", "x_m", "y_m", "lat_deg", "lon_deg")
+    __slots__ = ("id", "x_m", "y_m", "lat_deg", "lon_deg", "bias_db", "max_vehicles")
     ID_FIELD_NUMBER: _ClassVar[int]
     X_M_FIELD_NUMBER: _ClassVar[int]
     Y_M_FIELD_NUMBER: _ClassVar[int]
     LAT_DEG_FIELD_NUMBER: _ClassVar[int]
     LON_DEG_FIELD_NUMBER: _ClassVar[int]
+    BIAS_DB_FIELD_NUMBER: _ClassVar[int]
+    MAX_VEHICLES_FIELD_NUMBER: _ClassVar[int]
     id: str
     x_m: float
     y_m: float
     lat_deg: float
     lon_deg: float
-    def __init__(self, id: _Optional[str] = ..., x_m: _Optional[float] = ..., y_m: _Optional[float] = ..., lat_deg: _Optional[float] = ..., lon_deg: _Optional[float] = ...) -> None: ...
+    bias_db: float
+    max_vehicles: int
+    def __init__(self, id: _Optional[str] = ..., x_m: _Optional[float] = ..., y_m: _Optional[float] = ..., lat_deg: _Optional[float] = ..., lon_deg: _Optional[float] = ..., bias_db: _Optional[float] = ..., max_vehicles: _Optional[int] = ...) -> None: ...

@@ -3,6 +3,7 @@
 import os
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
+REVISION = 1  # of the contract; see GetConfigResponse
 
 # A radio link dies without closing its connections. Pings during a call find that out in some 15 s.
 KEEPALIVE = (

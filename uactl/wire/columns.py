@@ -1,7 +1,7 @@
 """Batches as protobuf columns, and back."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -9,28 +9,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from uactl.core.checks import count_rows, fill
 from uactl.core.errors import InvalidInput
-from uactl.core.messages import Associations, Estimates
+from uactl.core.messages import Associations, Context, Estimates
 from uactl.v1 import types_pb2
+from uactl.wire.errors import WIRE_FIELDS
 from uactl.wire.messages import build, eligible_from_wire, eligible_to_wire
 
-_CONTEXT_COLUMNS = {
-    "time_s": "time_s",
-    "x_m": "x_m",
-    "y_m": "y_m",
-    "speed_mps": "speed_mps",
-    "heading_deg": "heading_deg",
-    "lat": "lat_deg",
-    "lon": "lon_deg",
-}
+CONTEXT_COLUMNS = tuple(field.name for field in fields(Context))
 _TABLES = ("competitive", "expected_rate_bps", "spread_bps", "bonus_bps")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Rewards:
-    """Measured rates as columns. `handover` is for data rates, and means what it does in `report`."""
+    """Measured rates as columns: the arguments of `update_batch`, or with `handover` of `report_batch`."""
 
     tickets: ArrayLike
-    cells: Sequence[str]
+    cells: Sequence[str] | str
     rate_bps: ArrayLike
     handover: ArrayLike | None = None
 
@@ -41,34 +34,48 @@ def array(column: Sequence[Any], dtype: type[np.generic]) -> NDArray[Any]:
 
 
 def contexts_to_wire(
-    vehicles: Sequence[str], eligible: Sequence[Iterable[str] | None] | None, **columns: ArrayLike | None
+    vehicles: Sequence[str],
+    eligible: Sequence[Iterable[str] | None] | None = None,
+    serving: Sequence[str | None] | str | None = None,
+    **columns: ArrayLike | None,
 ) -> types_pb2.Contexts:
     rows = count_rows("vehicles", vehicles, None)
-    for name in columns.keys() - _CONTEXT_COLUMNS.keys():
-        raise InvalidInput(name, f"is not one of the columns {', '.join(_CONTEXT_COLUMNS)}")
+    for name in columns.keys() - CONTEXT_COLUMNS:
+        raise InvalidInput(name, f"is not one of the columns {', '.join(CONTEXT_COLUMNS)}")
     if eligible is not None:
         count_rows("eligible", eligible, None, rows)
     given = {
-        _CONTEXT_COLUMNS[name]: _column(name, values, rows)
+        WIRE_FIELDS.get(name, name): _column(name, values, rows)
         for name, values in columns.items()
         if values is not None
     }
-    allowed = None if eligible is None else [eligible_to_wire(cells) for cells in eligible]
-    return build(types_pb2.Contexts, vehicles=list(vehicles), eligible=allowed, **given)
+    return build(
+        types_pb2.Contexts,
+        vehicles=list(vehicles),
+        eligible=None if eligible is None else [eligible_to_wire(cells) for cells in eligible],
+        serving_cells=None if serving is None else _serving_to_wire(serving, rows),
+        **given,
+    )
 
 
 def contexts_from_wire(wire: types_pb2.Contexts) -> dict[str, Any]:
-    """The arguments of `estimate_batch`."""
+    """The vehicles and the columns of their contexts, as keyword arguments of a batch verb."""
     rows = len(wire.vehicles)
     arguments: dict[str, Any] = {"vehicles": wire.vehicles[:]}
-    for name, field in _CONTEXT_COLUMNS.items():
-        column = getattr(wire, field)
+    for name in CONTEXT_COLUMNS:
+        column = getattr(wire, WIRE_FIELDS.get(name, name))
         if column or name == "time_s" or (not rows and name in ("x_m", "y_m")):
             arguments[name] = array(_whole(name, column, rows), np.float64)
-        else:
-            arguments[name] = 0.0 if name == "speed_mps" else None
+    return arguments
+
+
+def periods_from_wire(wire: types_pb2.Contexts) -> dict[str, Any]:
+    """The arguments of `estimate_batch`."""
+    rows, arguments = len(wire.vehicles), contexts_from_wire(wire)
     if wire.eligible:
         arguments["eligible"] = [eligible_from_wire(row) for row in _whole("eligible", wire.eligible, rows)]
+    if wire.serving_cells:
+        arguments["serving"] = [cell or None for cell in _whole("serving", wire.serving_cells, rows)[:]]
     return arguments
 
 
@@ -77,11 +84,14 @@ def tickets_to_wire(tickets: ArrayLike) -> list[int]:
 
 
 def rewards_to_wire(rewards: Rewards) -> types_pb2.Rewards:
-    rows = count_rows("cells", rewards.cells, None)
+    cells = rewards.cells
+    if isinstance(cells, str):
+        cells = [cells] * count_rows("tickets", rewards.tickets, None)
+    rows = count_rows("cells", cells, None)
     return build(
         types_pb2.Rewards,
         tickets=_column("ticket", rewards.tickets, rows, np.int64),
-        cells=list(rewards.cells),
+        cells=list(cells),
         rate_bps=_column("rate_bps", rewards.rate_bps, rows),
         handover=None if rewards.handover is None else _column("handover", rewards.handover, rows, np.bool_),
     )
@@ -127,6 +137,16 @@ def associations_to_wire(associations: Associations, ticket_offset: int) -> type
 
 def associations_from_wire(wire: types_pb2.Associations) -> Associations:
     return Associations(array(wire.tickets, np.int64), wire.cells[:], array(wire.handovers, np.bool_))
+
+
+def _serving_to_wire(serving: Sequence[str | None] | str, rows: int) -> list[str]:
+    if isinstance(serving, str):
+        serving = [serving] * rows
+    count_rows("serving", serving, None, rows)
+    cells = list(serving)
+    if "" in cells:
+        raise InvalidInput("serving", f"must hold cell ids or None, not '' (row {cells.index('')})")
+    return ["" if cell is None else cell for cell in cells] if cells.count(None) < rows else []
 
 
 def _whole(name: str, column: Sequence[Any], rows: int) -> Sequence[Any]:

@@ -1,16 +1,17 @@
-"""The library's errors as gRPC statuses, and back."""
+"""The library's errors as they travel: in a `Refusal` on a stream, or in a call's gRPC status."""
 
 import grpc
-from google.rpc import error_details_pb2, status_pb2
 from grpc import StatusCode
-from grpc_status import rpc_status
 
 from uactl.core.errors import InvalidInput, StateError, UactlError, UnknownCell, UnknownTicket
+from uactl.v1.errors_pb2 import Refusal, RpcStatus
 
-_DOMAIN = "uactl"
+DOMAIN = "uactl"
+WIRE_FIELDS = {"lat": "lat_deg", "lon": "lon_deg", "serving": "serving_cell"}
+LIBRARY_FIELDS = {wire: library for library, wire in WIRE_FIELDS.items()} | {"serving_cells": "serving"}
+
 _MAX_TEXT = 400  # a status travels in headers, which peers cap at 8 kB
-_WIRE_FIELDS = {"lat": "lat_deg", "lon": "lon_deg"}
-LIBRARY_FIELDS = {wire: library for library, wire in _WIRE_FIELDS.items()}
+_STATUS_TRAILER = "grpc-status-details-bin"
 
 
 class Unavailable(UactlError):
@@ -25,6 +26,10 @@ class Forbidden(UactlError):
     """The caller's certificate does not allow this."""
 
 
+class Unsupported(UactlError):
+    """The controller runs a release that is too old for this call. Nothing changed."""
+
+
 # Subclasses stand before their bases.
 _KINDS: dict[str, tuple[type[UactlError], StatusCode]] = {
     "UNKNOWN_CELL": (UnknownCell, StatusCode.NOT_FOUND),
@@ -37,35 +42,54 @@ _KINDS: dict[str, tuple[type[UactlError], StatusCode]] = {
 }
 
 
-def to_status(error: UactlError) -> grpc.Status:
+def to_refusal(error: UactlError) -> Refusal:
     reason = next(reason for reason, (kind, _) in _KINDS.items() if isinstance(error, kind))
-    code = _KINDS[reason][1]
-    status = status_pb2.Status(code=code.value[0], message=str(error)[:_MAX_TEXT])
-    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain=_DOMAIN))
+    refusal = Refusal(code=_KINDS[reason][1].value[0], reason=reason, message=_sendable(str(error)))
     if isinstance(error, InvalidInput):
-        field = _WIRE_FIELDS.get(error.field, error.field)
-        violation = {"field": field, "description": error.problem[:_MAX_TEXT]}
-        status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
-    converted: grpc.Status = rpc_status.to_status(status)
-    return converted
+        refusal.field = _sendable(WIRE_FIELDS.get(error.field, error.field))
+        refusal.problem = _sendable(error.problem)
+    return refusal
+
+
+def from_refusal(refusal: Refusal, address: str) -> UactlError:
+    """The error that the server raised."""
+    kind = _KINDS.get(refusal.reason, _KINDS["INTERNAL"])[0]
+    if issubclass(kind, InvalidInput):
+        return kind(LIBRARY_FIELDS.get(refusal.field, refusal.field), refusal.problem)
+    return kind(f"{address}: {refusal.message}")
 
 
 def from_failure(failure: grpc.RpcError, address: str) -> UactlError:
     """The error that the server raised, or else the nearest to what gRPC itself reports."""
-    info, request = error_details_pb2.ErrorInfo(), error_details_pb2.BadRequest()
-    status = rpc_status.from_call(failure)
-    for detail in status.details if status else ():
-        detail.Unpack(info if detail.Is(info.DESCRIPTOR) else request)
     code, text = failure.code(), failure.details() or ""
-    if info.domain == _DOMAIN and info.reason in _KINDS:
-        kind = _KINDS[info.reason][0]
-        if not issubclass(kind, InvalidInput):
-            return kind(f"{address}: {text}")
-        violation = request.field_violations[0]
-        return kind(LIBRARY_FIELDS.get(violation.field, violation.field), violation.description)
+    if refusal := _refusal_in(failure):
+        return from_refusal(refusal, address)
     if code is StatusCode.RESOURCE_EXHAUSTED:
         too_large = "larger than max" in text
         return InvalidInput("message", text) if too_large else Overloaded(f"{address}: {text}")
     if code in (StatusCode.UNAVAILABLE, StatusCode.DEADLINE_EXCEEDED, StatusCode.CANCELLED):
         return Unavailable(f"no answer from {address}: {text}")
+    if code is StatusCode.UNIMPLEMENTED:
+        return too_old(address, "this call")
     return UactlError(f"{address}: {code.name}: {text}")
+
+
+def too_old(address: str, feature: str) -> Unsupported:
+    return Unsupported(f"the server at {address} is too old for {feature}: upgrade it")
+
+
+def _refusal_in(failure: grpc.RpcError) -> Refusal | None:
+    trailers: dict[str, bytes] = dict(iter(failure.trailing_metadata() or ()))  # type: ignore[arg-type]
+    status = RpcStatus.FromString(trailers.get(_STATUS_TRAILER, b""))
+    details = {detail.type_url.rpartition(".")[2]: detail.value for detail in status.details}
+    info = RpcStatus.ErrorInfo.FromString(details.get("ErrorInfo", b""))
+    if info.domain != DOMAIN:
+        return None
+    refusal = Refusal(reason=info.reason, message=failure.details())
+    for violation in RpcStatus.BadRequest.FromString(details.get("BadRequest", b"")).field_violations:
+        refusal.field, refusal.problem = violation.field, violation.description
+    return refusal
+
+
+def _sendable(text: str) -> str:
+    return text[:_MAX_TEXT].encode(errors="replace").decode()

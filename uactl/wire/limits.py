@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from uactl.core.config import check_number, check_whole
 
 MAX_STEP_REWARDS = 128  # of each kind, in one vehicle's Step
+MAX_STEP_MEASUREMENTS = 128
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,16 +1,13 @@
 """One vehicle's messages as protobuf, and back."""
 
-import json
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
-from uactl.core.config import Cell, Config
 from uactl.core.errors import InvalidInput
-from uactl.core.messages import Association, Belief, Context, Estimate, Status
-from uactl.v1 import admin_pb2, types_pb2
+from uactl.core.messages import Association, Context, Estimate
+from uactl.v1 import types_pb2
 from uactl.wire.errors import LIBRARY_FIELDS
 
 M = TypeVar("M", bound=Message)
@@ -61,6 +58,27 @@ def context_from_wire(wire: types_pb2.Context) -> Context:
     )
 
 
+def measurement_to_wire(context: Context, rsrp_dbm: Mapping[str, float]) -> types_pb2.Measurement:
+    place = context_to_wire(context)
+    try:
+        return types_pb2.Measurement(context=place, cells=rsrp_dbm.keys(), rsrp_dbm=rsrp_dbm.values())
+    except (AttributeError, *_REFUSALS):
+        raise InvalidInput("rsrp_dbm", f"must map cell ids to dBm, not {rsrp_dbm!r:.60}") from None
+
+
+def measurement_from_wire(wire: types_pb2.Measurement) -> tuple[Context, dict[str, float]]:
+    cells, values = wire.cells[:], wire.rsrp_dbm[:]
+    rsrp_dbm = dict(zip(cells, values, strict=False))
+    if not len(rsrp_dbm) == len(cells) == len(values):
+        raise InvalidInput("rsrp_dbm", "must have one value for each cell, and name no cell twice")
+    return context_from_wire(wire.context), rsrp_dbm
+
+
+def optional(wire: Message, field: str) -> Any:
+    """A field's value, or None where it is unset."""
+    return getattr(wire, field) if wire.HasField(field) else None
+
+
 def eligible_to_wire(cells: Iterable[str] | None) -> types_pb2.Eligible:
     if cells is None:
         return types_pb2.Eligible(all=True)
@@ -74,6 +92,14 @@ def eligible_to_wire(cells: Iterable[str] | None) -> types_pb2.Eligible:
 
 def eligible_from_wire(wire: types_pb2.Eligible) -> Sequence[str] | None:
     return None if wire.all else wire.cells[:]
+
+
+def pilot_to_wire(ticket: int, cell: str, rate_bps: float) -> types_pb2.PilotReward:
+    return build(types_pb2.PilotReward, ticket=ticket, cell=cell, rate_bps=rate_bps)
+
+
+def report_to_wire(ticket: int, cell: str, rate_bps: float, handover: bool | None) -> types_pb2.DataReward:
+    return build(types_pb2.DataReward, ticket=ticket, cell=cell, rate_bps=rate_bps, handover=handover)
 
 
 def fill_estimate(wire: types_pb2.Estimate, estimate: Estimate, ticket: int) -> None:
@@ -102,49 +128,3 @@ def fill_association(wire: types_pb2.Association, association: Association, tick
 
 def association_from_wire(wire: types_pb2.Association) -> Association:
     return Association(wire.ticket, wire.cell, wire.handover)
-
-
-def cell_to_wire(cell: Cell) -> types_pb2.Cell:
-    if not isinstance(cell, Cell):
-        raise InvalidInput("cell", f"must be a Cell, not {cell!r:.60}")
-    return types_pb2.Cell(id=cell.id, x_m=cell.x_m, y_m=cell.y_m, lat_deg=cell.lat, lon_deg=cell.lon)
-
-
-def cell_from_wire(wire: types_pb2.Cell) -> Cell:
-    names = ("x_m", "y_m", "lat_deg", "lon_deg")
-    return Cell(wire.id, *(getattr(wire, name) if wire.HasField(name) else None for name in names))
-
-
-def config_from_json(text: str) -> Config:
-    """A newer server may know more keys, which must not lock out the vehicles that are in the field."""
-    known = {field.name for field in fields(Config)}
-    return Config.from_dict({key: value for key, value in json.loads(text).items() if key in known})
-
-
-def status_to_wire(status: Status, problems: Sequence[str]) -> admin_pb2.GetStatusResponse:
-    wire = admin_pb2.GetStatusResponse(memory_bytes=status.memory_bytes, problems=problems)
-    for name, value in status.counters.items():
-        wire.counters.add(name=name, value=value)
-    for name, (used, capacity) in status.tables.items():
-        wire.tables.add(name=name, used=used, capacity=capacity)
-    for cell, samples in status.samples.items():
-        wire.cells.add(id=cell, samples=samples, in_service=cell not in status.out_of_service)
-    return wire
-
-
-def status_from_wire(wire: admin_pb2.GetStatusResponse) -> Status:
-    return Status(
-        counters={counter.name: counter.value for counter in wire.counters},
-        tables={table.name: (table.used, table.capacity) for table in wire.tables},
-        samples={cell.id: cell.samples for cell in wire.cells},
-        out_of_service=tuple(cell.id for cell in wire.cells if not cell.in_service),
-        memory_bytes=wire.memory_bytes,
-    )
-
-
-def beliefs_to_wire(beliefs: dict[str, Belief]) -> admin_pb2.ExplainResponse:
-    return admin_pb2.ExplainResponse(beliefs=[{"cell": cell, **asdict(b)} for cell, b in beliefs.items()])
-
-
-def beliefs_from_wire(wire: admin_pb2.ExplainResponse) -> dict[str, Belief]:
-    return {row.cell: Belief(*(getattr(row, field.name) for field in fields(Belief))) for row in wire.beliefs}
