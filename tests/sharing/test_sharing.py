@@ -301,7 +301,7 @@ def test_a_message_that_makes_no_sense_is_skipped(sites, nats, caplog):
 
 def test_a_message_from_a_newer_release_is_waited_at(sites, nats):
     a = sites.add()
-    publish(nats, pack(("Parcel", 2, {})))
+    publish(nats, pack(("Parcel", 3, {})))
     with pytest.raises(SharingError):
         sites.sharing[a].exchange(0)
     eventually(lambda: "upgrade this site" in (sites.status(a).problem or ""))

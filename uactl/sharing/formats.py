@@ -1,20 +1,30 @@
-"""What sites store and send: each a MessagePack list of its kind, its version and a table of its fields."""
+"""What sites store and send: each a MessagePack list of its kind, its version and a table of its fields.
 
-from dataclasses import dataclass, field, fields
+Sites of a group are upgraded one by one, so each value has the lowest version that holds it:
+
+- A parcel of version 2 has measurement reports. They stand beside the version's number, in a table in its
+  place. A reader of version 1 passes over that, and over the rows without a cell, and still learns the rates.
+- A group's checkpoint of version 2 has a snapshot that such a reader cannot restore, and is told to upgrade.
+"""
+
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
+
+import numpy as np
 
 from uactl.core.config import check_id, check_whole
 from uactl.core.messages import Samples
 from uactl.durable.packing import pack, unpack
 from uactl.sharing.errors import Refused
+from uactl.sharing.rows import NUMBERS, reports_from_columns, reports_to_columns
 
-VERSION = 1
+VERSION = 2
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
 class Terms:
-    """The settings and cells that all sites of a group have."""
+    """The settings and cells of a group's sites."""
 
     settings: dict[str, Any]
 
@@ -30,8 +40,14 @@ class Parcel:
     def __post_init__(self) -> None:
         check_id("run", self.run)
         check_whole("first", self.first, 0, 2**62)
-        if not isinstance(self.samples, Samples):
+        samples = self.samples
+        if not isinstance(samples, Samples) or not all(isinstance(cell, str) for cell in samples.cells):
             raise ValueError("it holds no samples")
+        columns = [getattr(samples, name) for name in NUMBERS] + [samples.pilot] * (samples.pilot is not None)
+        if not all(isinstance(column, np.ndarray) and column.shape == (len(samples),) for column in columns):
+            raise ValueError("its columns differ in length")
+        if samples.rsrp_dbm is not None and len(samples.rsrp_dbm) != len(samples):
+            raise ValueError("its reports are not one for each row")
 
 
 @dataclass(slots=True)
@@ -60,7 +76,12 @@ class GroupCheckpoint:
 
 
 def encode(value: Any) -> bytes:
-    return pack((type(value).__name__, VERSION, {f.name: getattr(value, f.name) for f in fields(value)}))
+    table = {f.name: getattr(value, f.name) for f in fields(value)}
+    version: object = VERSION if isinstance(value, GroupCheckpoint) else 1
+    if isinstance(value, Parcel) and value.samples.rsrp_dbm is not None:
+        version = {"version": VERSION, "reports": reports_to_columns(value.samples.rsrp_dbm)}
+        table["samples"] = replace(value.samples, rsrp_dbm=None)
+    return pack([type(value).__name__, version, table])
 
 
 def decode(kind: type[T], data: bytes) -> T:
@@ -68,9 +89,12 @@ def decode(kind: type[T], data: bytes) -> T:
     match unpack(data):
         case [kind.__name__, int(version), *_] if version > VERSION:
             raise Refused(f"a newer release shares in format version {version}; upgrade this site")
-        case [kind.__name__, _, dict(table)]:
+        case [kind.__name__, version, dict(table)]:
             try:
+                if kind is Parcel:
+                    reports = reports_from_columns(version["reports"]) if isinstance(version, dict) else None
+                    table["samples"] = replace(table["samples"], rsrp_dbm=reports)
                 return kind(**table)
-            except TypeError as error:
+            except (TypeError, LookupError, AttributeError) as error:
                 raise ValueError(str(error)) from error
     raise ValueError(f"it is not a {kind.__name__}")

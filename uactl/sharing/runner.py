@@ -83,7 +83,7 @@ class Sharing:
         """Wait until the samples taken so far are sent, and all that the stream then holds is learned."""
         with self._progress:
             if not self._thread.is_alive():
-                raise SharingError("sharing is closed")
+                raise SharingError(f"sharing is closed{f': {self._failure}' if self._failure else ''}")
             self._asked = mine = self._asked + 1
             self._loop.call_soon_threadsafe(self._wake.set)
             if not self._progress.wait_for(lambda: self._answered >= mine, timeout_s):
@@ -98,6 +98,7 @@ class Sharing:
                 self.exchange(_FAREWELL_S)
         self._loop.call_soon_threadsafe(self._stop.set)
         self._thread.join()
+        self._site.learner.drop()
         if unsent := self._site.unsent():
             log.warning("stopped with %d samples unsent", unsent)
 
@@ -108,8 +109,11 @@ class Sharing:
         self.close()
 
     def _run(self) -> None:
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(self._stay_connected())
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+                runner.run(self._stay_connected())
+        except BaseException as error:
+            self._report(SharingError(f"its thread has died of {error!r}; restart"))
 
     async def _stay_connected(self) -> None:
         stop, pause_s = asyncio.create_task(self._stop.wait()), _FIRST_RETRY_S

@@ -6,8 +6,8 @@ from zlib import crc32
 
 from nats.js.api import StreamInfo
 
-from uactl.durable.differences import differences
-from uactl.sharing.errors import Refused, SharingError
+from uactl.sharing import terms
+from uactl.sharing.errors import SharingError
 from uactl.sharing.formats import GroupCheckpoint, Terms, decode, encode
 from uactl.sharing.jetstream import Group
 from uactl.sharing.site import Site
@@ -32,30 +32,23 @@ class Session:
         if self._site.wants_map:
             await self._adopt_past(-1)
             self._site.wants_map = False
+        self._site.learner.retry()
         info = await self._group.info()
         await self._receive(info.state.first_seq, info.state.last_seq)
         await self._offer_checkpoint(info)
 
     async def _agree(self) -> None:
-        """The first site sets the terms. A site that met them, and whose cells then changed, moves them."""
         self._cells = self._site.controller.cells
-        ours = self._site.settings()
+        settings = terms.settings(self._site.controller.config, self._cells)
         while True:
             stored, revision = await self._group.get("terms")
             theirs = decode(Terms, stored).settings if stored else None
-            if theirs == ours:
+            proposed = terms.proposal(settings, theirs, self._ledger.agreed)
+            if proposed == theirs or await self._group.replace("terms", encode(Terms(proposed)), revision):
                 break
-            if theirs is not None and theirs != self._ledger.agreed:
-                found = differences(ours, theirs, "here", "in the group")
-                if self._ledger.agreed and all(key.startswith("cell ") for key in _unequal(ours, theirs)):
-                    # A member must be able to start, or it could never be given the cell that it lacks.
-                    raise SharingError(f"paused until the cells agree again: {found}")
-                raise Refused(f"this site disagrees with the group: {found}")
-            if await self._group.replace("terms", encode(Terms(ours)), revision):
-                break
-        if self._ledger.agreed != ours:
-            with self._site.booking():
-                self._ledger.agreed = ours
+        if self._ledger.agreed != proposed:
+            with self._site.updating():
+                self._ledger.agreed = proposed
 
     async def _check_place(self) -> None:
         """Make sure that the stream is the one in which this site has been reading."""
@@ -125,7 +118,3 @@ class Session:
         if state.first_seq > 1 and since * _CHECKPOINTS_PER_STREAM > state.messages:
             return True  # the stream is full, by whatever limit an operator gave it
         return 0 < (config.max_bytes or 0) * state.messages < since * _CHECKPOINTS_PER_STREAM * state.bytes
-
-
-def _unequal(ours: dict[str, object], theirs: dict[str, object]) -> set[str]:
-    return {key for key, _ in ours.items() ^ theirs.items()}

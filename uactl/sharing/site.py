@@ -1,4 +1,4 @@
-"""One site's books, which make each sample count once. Nothing here talks to the broker.
+"""One site's ledger, which makes each sample count once. Nothing here talks to the broker.
 
 A site's samples belong to runs. A run has a random name, and numbers its samples from 0. Each site knows how
 many samples of each run its map holds, and skips those when they come again. With a state directory, that
@@ -13,19 +13,16 @@ import secrets
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
-from typing import Any
 from zlib import crc32
 
 import numpy as np
 
 from uactl.controller import Controller
-from uactl.core.config import MAP_KEYS, Cell
-from uactl.core.errors import UnknownCell
-from uactl.core.messages import Samples
+from uactl.core.config import Cell
 from uactl.durable import DurableController
-from uactl.durable.differences import settings_of
 from uactl.sharing.formats import GroupCheckpoint, Ledger, Parcel, decode, encode
+from uactl.sharing.learning import Learner
+from uactl.sharing.rows import on_cells, take
 
 PARCEL_SAMPLES = 256  # bounds the time for which learning a parcel holds the controller's lock
 MAX_RUNS = 1024  # beyond that, the run that has been silent longest is forgotten
@@ -38,10 +35,11 @@ class Site:
     def __init__(self, controller: Controller | DurableController) -> None:
         self.controller = controller
         self.counts = Counter[str]()
-        self.wants_map = not any(controller.status().samples.values())
+        self.learner = Learner(controller, self.counts)
+        self.wants_map = not (any(controller.status().samples.values()) or len(controller.places()))
         stored = controller.recall(_NOTE) if isinstance(controller, DurableController) else None
         taken = _samples_taken(controller)
-        with self.booking():
+        with self.updating():
             if stored:
                 self.ledger = decode(Ledger, stored)
                 self.ledger.known |= _current_run(self.ledger, taken)
@@ -50,7 +48,7 @@ class Site:
             self._begin_run(taken)
 
     @contextmanager
-    def booking(self) -> Iterator[None]:
+    def updating(self) -> Iterator[None]:
         """Keep a block's changes to the map and to the ledger together."""
         if isinstance(self.controller, DurableController):
             with self.controller.together():
@@ -58,10 +56,6 @@ class Site:
                 self.controller.remember(_NOTE, encode(self.ledger))
         else:
             yield
-
-    def settings(self) -> dict[str, Any]:
-        config = self.controller.config
-        return settings_of(config, self.controller.cells, MAP_KEYS) | {"max_cells": config.cell_capacity}
 
     def unsent(self) -> int:
         return _samples_taken(self.controller) - self.ledger.sent
@@ -77,7 +71,7 @@ class Site:
                     self._miss(min(first, end) - ledger.sent, "were dropped unsent; raise max_samples")
                     ledger.sent = min(first, end)
                 if first < end:
-                    samples = _rows(samples, np.arange(min(len(samples), end - first)))
+                    samples = take(samples, range(min(len(samples), end - first)))
                     yield Parcel(run, first - start, samples)
                     ledger.sent += len(samples)
                     self.counts["published"] += len(samples)
@@ -85,13 +79,14 @@ class Site:
                 del ledger.runs[run]
 
     def receive(self, sequence: int, message: bytes) -> None:
-        with self.booking():
+        with self.updating():
             try:
-                self._learn(decode(Parcel, message))
-            except UnknownCell:
-                raise  # it was removed this instant, and the next attempt leaves it out
-            except (ValueError, TypeError, IndexError) as error:
+                parcel = decode(Parcel, message)
+                _check_rates(parcel)
+            except ValueError as error:
                 log.warning("skipped message %d of the stream: %s", sequence, error)
+            else:
+                self._learn(parcel)
             self.ledger.sequence, self.ledger.fingerprint = sequence, crc32(message)
 
     def skip_to(self, sequence: int) -> None:
@@ -113,10 +108,11 @@ class Site:
         known = theirs.known | _current_run(theirs, _samples_taken(donor))
         _give_cells(donor, self.controller.cells)
         snapshot = donor.snapshot()
-        with self.booking():
+        with self.updating():
             self._begin_run(self.controller.adopt_map(snapshot))
             ours.known, ours.sequence, ours.fingerprint = known, theirs.sequence, theirs.fingerprint
             self.wants_map = False
+        self.learner.drop()  # the new map may hold them
 
     def _begin_run(self, start: int) -> None:
         earlier = {run: first for run, first in self.ledger.runs.items() if first < start}
@@ -128,13 +124,11 @@ class Site:
         known = self.ledger.known
         held, size = known.get(parcel.run, 0), len(parcel.samples)
         repeated = min(max(held - parcel.first, 0), size)
-        cells = {cell.id for cell in self.controller.cells}
-        rows = [row for row in range(repeated, size) if parcel.samples.cells[row] in cells]
-        if rows:
-            self.controller.learn(parcel.samples if len(rows) == size else _rows(parcel.samples, rows))
+        new = take(parcel.samples, range(repeated, size)) if repeated else parcel.samples
+        self.learner.learn(on_cells(new, {cell.id for cell in self.controller.cells}))
         if parcel.first > held:
             self._miss(parcel.first - held, "of another site never reached this one")
-        self.counts.update(learned=len(rows), repeated=repeated)
+        self.counts["repeated"] += repeated
         known.pop(parcel.run, None)
         known[parcel.run] = max(held, parcel.first + size)
         while len(known) > MAX_RUNS:
@@ -166,8 +160,7 @@ def _give_cells(controller: Controller, cells: tuple[Cell, ...]) -> None:
             controller.add_cell(cell)
 
 
-def _rows(samples: Samples, rows: Any) -> Samples:
-    columns = {field.name: getattr(samples, field.name) for field in fields(samples)}
-    cells = columns.pop("cells")
-    chosen: dict[str, Any] = {name: column[rows] for name, column in columns.items() if column is not None}
-    return Samples([cells[row] for row in rows], **chosen)
+def _check_rates(parcel: Parcel) -> None:
+    rates_bps = parcel.samples.rate_bps[np.array([bool(cell) for cell in parcel.samples.cells], np.bool_)]
+    if not (rates_bps >= 0).all():
+        raise ValueError("it holds a rate that no controller would have taken")
