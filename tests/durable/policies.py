@@ -1,14 +1,38 @@
+from typing import ClassVar
+
 from uactl.policy import Policy
 
 
 class Moody(Policy):
-    """Remembers each cell's last rate. It prints, and fails in two ways at two places."""
+    """Remembers each cell's last rate. It prints, and fails at one place."""
+
+    defaults: ClassVar = {"hope_bps": 1e9}
 
     def expect(self, context, cells):
         if context.x_m == -1:
             raise ZeroDivisionError
-        return {cell: -1 if context.x_m == -2 else self.state.get(cell, 1e9) for cell in cells}
+        return {cell: self.state.get(cell, self.defaults["hope_bps"]) for cell in cells}
 
     def learn(self, context, cell, rate_bps):
         print("learning", flush=True)
         self.state[cell] = rate_bps
+
+
+class Tally(Policy):
+    """Lists the rates that it learns. It raises `error` on those in `refused`, after it has listed them."""
+
+    refused, error = (), ZeroDivisionError
+
+    def expect(self, context, cells):
+        return dict.fromkeys(cells, 1e8)
+
+    def learn(self, context, cell, rate_bps):
+        self.state.setdefault("rates", []).append(round(rate_bps))
+        if round(rate_bps) in self.refused:
+            raise self.error
+
+
+class Unsaveable(Tally):
+    def learn(self, context, cell, rate_bps):
+        self.state[cell, context.x_m] = {rate_bps}
+        super().learn(context, cell, rate_bps)

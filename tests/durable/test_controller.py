@@ -10,14 +10,9 @@ import numpy as np
 import pytest
 
 from tests.durable.traffic import CELLS, contents, crash_copy, drive, segments, small_config
-from uactl import Cell, Context, Controller, InvalidInput, Outcome, Samples, StateError, UactlError
+from uactl import Cell, Context, Controller, InvalidInput, Outcome, Samples, StateError
 from uactl.core.config import BUILT_IN_POLICIES
 from uactl.durable import DurableController, create_state, has_state, read_state
-
-
-@pytest.fixture
-def folder(tmp_path):
-    return tmp_path / "state"
 
 
 @pytest.mark.parametrize("policy", [*BUILT_IN_POLICIES, "tests.durable.policies:Moody"])
@@ -59,6 +54,15 @@ def test_every_kind_of_call_and_argument_is_replayed_exactly(folder):
         c.report_batch(batch.tickets, c.associate_batch(batch.tickets).cells, 4e8, handover=[True, False])
         c.learn(Samples(["north", "east"], *np.arange(12.0).reshape(6, 2)))
         c.learn(c.samples(0, 3)[1])
+        c.learn(
+            Samples(["", "north"], *np.ones((5, 2)), np.array([np.nan, 1e8]), None, [{"east": -70}, None])
+        )
+        c.set_preference("north", bias_db=np.float32(2.5), max_vehicles=3)
+        c.measure("a", Context(2), {"north": -80.1, np.str_("east"): np.int8(-90)})
+        c.measure_batch(["c", "d"], [{"south": -71.3}, {}], time_s=3, x_m=5, y_m=[1, 2])
+        c.measure_batch(["e"], np.array([[np.nan, -88.8]]), cells=["north", "south"], time_s=3, x_m=5, y_m=6)
+        c.estimate("a", Context(3, 5, 6), serving="north")
+        c.estimate_batch(["c", "e"], time_s=4, x_m=5, y_m=6, serving=["south", None])
         c.leave("a")
         c.remove_cell("south")
 
@@ -72,6 +76,20 @@ def test_every_kind_of_call_and_argument_is_replayed_exactly(folder):
 def test_it_has_every_method_of_a_controller():
     public = {name for name, _ in inspect.getmembers(Controller) if not name.startswith("_")}
     assert public - set(dir(DurableController)) == {"load", "restore"}
+
+
+def test_a_prepared_call_is_journaled_when_it_runs_and_only_then(folder):
+    with DurableController(folder, small_config()) as controller:
+        first = controller._prepare("estimate", "first", Context(0, 1, 2), iter(["east"]))
+        second = controller._prepare(
+            "estimate_batch", ["second"], time_s=0, x_m=1, y_m=2, eligible=[{"east"}]
+        )
+        controller._prepare("estimate", "never", Context(0, 1, 2))
+        with pytest.raises(InvalidInput):
+            controller._prepare("measure", "car", Context(0, 1, 2), {"nowhere": -80})
+        assert read_state(folder).status().counters["estimates"] == 0
+        assert (second().tickets.tolist(), first().ticket) == ([1], 2)
+        assert read_state(folder).snapshot() == controller.snapshot()
 
 
 def test_a_refused_call_leaves_no_trace(folder):
@@ -88,15 +106,6 @@ def test_a_refused_call_leaves_no_trace(folder):
             with pytest.raises(InvalidInput):
                 refused()
         assert contents(folder) == before
-
-
-@pytest.mark.parametrize("x_m", [-1, -2])
-def test_a_policy_that_fails_halfway_does_not_derail_the_journal(folder, x_m):
-    with DurableController(folder, small_config(policy="tests.durable.policies:Moody")) as controller:
-        with pytest.raises((ZeroDivisionError, UactlError)):
-            controller.estimate("car", Context(0, x_m, 0))
-        drive(controller, 5)
-        assert read_state(folder).snapshot() == controller.snapshot()
 
 
 def test_calls_made_together_survive_all_or_not_at_all(folder):
@@ -190,6 +199,33 @@ def test_the_config_may_list_the_first_cells_or_the_present_ones(folder):
     for cells in (CELLS, CELLS[::-1], (*CELLS, added)):
         with DurableController(folder, replace(config, cells=cells)) as controller:
             assert controller.cells == (*CELLS, added)
+
+
+def test_keys_that_a_config_leaves_open_contradict_nothing(folder):
+    tuned = small_config(policy="tests.durable.policies:Moody", objective="sum", tuning={"hope_bps": 5e8})
+    DurableController(folder, tuned).close()
+    with DurableController(folder, replace(tuned, objective=None, tuning={})) as controller:
+        assert (controller.config.objective, controller.config.tuning["hope_bps"]) == ("sum", 5e8)
+    for change, cause in (
+        ({"objective": "fair"}, "objective is fair"),
+        ({"tuning": {"hope_bps": 1}}, "hope"),
+    ):
+        with pytest.raises(StateError, match=f"{cause}.*uactl reconfigure"):
+            DurableController(folder, replace(tuned, **change))
+
+
+def test_the_config_may_have_the_first_preferences_or_the_present_ones(folder):
+    def biased(bias_db):
+        return small_config(cells=(replace(CELLS[0], bias_db=bias_db), *CELLS[1:]))
+
+    with DurableController(folder, biased(1)) as controller:
+        controller.set_preference("north", bias_db=2)
+    for bias_db in (1, 2):
+        with DurableController(folder, biased(bias_db)) as controller:
+            assert controller.cells[0].bias_db == 2
+    for bias_db in (0, 3):
+        with pytest.raises(StateError, match=r"bias_db of cell 'north' is .* but 2\.0 in the state"):
+            DurableController(folder, biased(bias_db))
 
 
 def test_the_config_may_begin_to_keep_samples(folder):

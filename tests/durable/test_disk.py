@@ -23,11 +23,6 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.fixture
-def folder(tmp_path):
-    return tmp_path / "state"
-
-
 def test_a_full_disk_is_reported_and_loses_nothing_acknowledged(folder):
     with DurableController(folder, small_config(), sync_s=60) as controller:
         drive(controller, 10)
@@ -111,6 +106,26 @@ def test_the_journal_is_compacted_without_copying_the_live_controller(folder, mo
     with DurableController(crashed) as reopened:
         assert reopened.snapshot() == controller.snapshot()
         assert reopened.recall("kept") == b"through the fold"
+
+
+def test_the_live_controller_is_checkpointed_if_no_child_can_do_it(folder, monkeypatch, caplog):
+    monkeypatch.setattr(store, "COMPACT_AT_BYTES", 1000)
+    monkeypatch.setattr(store, "code_version", lambda _: "as it was before an upgrade")
+    with DurableController(folder, small_config(), sync_s=0.01) as controller:
+        first_segment = segments(folder)[0]
+        drive(controller, 10)
+        eventually(lambda: not first_segment.exists())
+        assert "the code on disk is no longer the code that runs" in caplog.text
+        assert read_state(folder).snapshot() == controller.snapshot()
+
+
+def test_a_thread_that_has_died_is_a_problem_and_calls_then_sync_for_themselves(folder, monkeypatch):
+    with DurableController(folder, small_config(), sync_s=0.01) as controller:
+        monkeypatch.setattr(store.Store, "_compact", lambda _: 1 / 0)
+        eventually(lambda: controller.problem)
+        drive(controller, 1)
+        assert "has died of ZeroDivisionError" in controller.problem
+        assert controller._store._journal.synced == controller._store._journal.written
 
 
 def test_a_checkpoint_that_does_not_fit_is_reported_and_calls_go_on(folder, monkeypatch, caplog):

@@ -13,7 +13,8 @@ import pytest
 
 from tests.durable.traffic import CELLS, drive, small_config
 from uactl import Cell, Context, Outcome, Samples
-from uactl.durable import DurableController
+from uactl.durable import DurableController, read_state
+from uactl.durable.checkpoint import Checkpoint
 
 RELEASED = Path(__file__).parent / "released"
 POLICIES = ("pooled", "sd-cc-ucb")
@@ -61,6 +62,24 @@ def test_a_released_directory_opens_and_goes_on(tmp_path, version, policy):
         assert controller.update(1, "north", 1e8) == Outcome.DUPLICATE
         assert controller.estimate("car", HERE, ["north", "west"], request_id=7).ticket == 3
         drive(controller, 5, start_s=2)
+
+
+def test_a_released_journal_is_known_to_come_from_other_code(tmp_path, caplog):
+    folder = shutil.copytree(RELEASED / "v2-pooled", tmp_path / "state")
+    DurableController(folder).close()
+    assert "has changed since 9 calls were journaled" in caplog.text
+    caplog.clear()
+    DurableController(folder).close()
+    assert not caplog.text
+
+
+def test_a_released_directory_is_marked_as_newer_and_survives_a_second_crash(tmp_path):
+    folder = shutil.copytree(RELEASED / "v2-pooled", tmp_path / "state")
+    with DurableController(folder, config("pooled")) as controller:
+        assert Checkpoint.read(folder).version == 2  # which the release refuses, as from a newer one
+        controller.measure("car", HERE, {"north": -80})
+        drive(controller, 5, start_s=2)
+        assert read_state(folder).snapshot() == controller.snapshot()
 
 
 if __name__ == "__main__":

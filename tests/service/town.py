@@ -8,7 +8,7 @@ import typer
 from typer.testing import CliRunner
 
 from uactl import Cell, Config, Context, Controller
-from uactl.cli import inspect, serve
+from uactl.cli import inspect, serve, state
 from uactl.client import Client
 from uactl.service import Server
 
@@ -80,6 +80,7 @@ def uactl(*arguments):
     app = typer.Typer()
     serve.register(app)
     inspect.register(app)
+    state.register(app)
     result = CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout

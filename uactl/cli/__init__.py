@@ -13,7 +13,7 @@ import typer
 
 from uactl.core.errors import UactlError
 
-_OWN_COMMANDS = ("uactl.cli.serve", "uactl.cli.inspect", "uactl.cli.bench")
+_OWN_COMMANDS = ("uactl.cli.serve", "uactl.cli.inspect", "uactl.cli.state", "uactl.cli.bench")
 
 
 def build_app() -> typer.Typer:

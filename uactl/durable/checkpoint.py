@@ -21,8 +21,11 @@ _MAGIC = b"uactl checkpoint"
 _WORD = struct.Struct("<I")
 
 
-class NewerFormat(StateError):
-    """The file is sound, but only a newer release reads it."""
+class Damaged(StateError):
+    """A file of the directory is not as it was written."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. `uactl salvage` copies the last good state to a new directory."
 
 
 @dataclass(slots=True)
@@ -62,15 +65,15 @@ class Checkpoint:
         try:
             data = memoryview(path.read_bytes())
         except FileNotFoundError:
-            raise StateError(f"{folder} is damaged: its {name} is missing") from None
+            raise Damaged(f"{folder} is damaged: its {name} is missing") from None
         magic, checksum, body = data[: len(_MAGIC)], data[len(_MAGIC) :][:4], data[len(_MAGIC) + 4 :]
         if magic != _MAGIC:
-            raise StateError(f"{path} is damaged, or is not a uactl checkpoint")
+            raise Damaged(f"{path} is damaged, or is not a uactl checkpoint")
         if len(body) < _WORD.size or checksum != _WORD.pack(crc32(body)):
-            raise StateError(f"{path} is damaged: its checksum is wrong")
+            raise Damaged(f"{path} is damaged: its checksum is wrong")
         (version,) = _WORD.unpack_from(body)
         if version > VERSION:
-            raise NewerFormat(
+            raise StateError(
                 f"{path} has format version {version}, from a newer release; this reads up to {VERSION}"
             )
         identity, position, notes, snapshot = unpack(body[_WORD.size :])

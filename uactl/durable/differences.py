@@ -52,6 +52,17 @@ def completed(config: Config, stored: Config) -> Config:
     )
 
 
+def changes(stored: Controller, config: Config) -> list[str]:
+    """Each setting that `config` would change, in words."""
+    old = settings_of(stored.config, stored.cells) | preferences_of(stored.cells)
+    new = settings_of(completed(config, stored.config), config.cells) | preferences_of(config.cells)
+    return [
+        f"{key}: {old.get(key, 'absent')} -> {new.get(key, 'absent')}"
+        for key in {**old, **new}
+        if old.get(key) != new.get(key)
+    ]
+
+
 def contradictions(config: Config, stored: Controller) -> str:
     """Where a config contradicts a state. It may list the cells as they were at first, or as they are now."""
     first = stored.config

@@ -56,6 +56,14 @@ def known_headers(identity: bytes, start: int) -> tuple[bytes, ...]:
     return tuple(segment_header(identity, start, version) for version in range(1, VERSION + 1))
 
 
+def is_foreign(segment: bytes, identity: bytes) -> bool:
+    """Whether the header is another directory's, rather than ours with some bits damaged."""
+    if len(segment) < SEGMENT_HEADER.size or not segment.startswith(_SEGMENT_MAGIC):
+        return False
+    theirs = SEGMENT_HEADER.unpack_from(segment)[2]
+    return sum(a == b for a, b in zip(theirs, identity, strict=True)) < len(identity) // 2
+
+
 def frame(payload: bytes, position: int, synced: int) -> bytes:
     body = _CLAIMS.pack(len(payload), synced) + payload
     return _PREFIX.pack(_MAGIC, crc32(body, position & 0xFFFF_FFFF)) + body

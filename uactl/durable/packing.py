@@ -36,7 +36,7 @@ def unpack(data: bytes | memoryview) -> Any:
     """The value that was packed, with lists for tuples. Raises ValueError for anything else."""
     try:
         return msgpack.unpackb(data, object_hook=_rebuild)
-    except TypeError as error:
+    except (TypeError, IndexError) as error:
         raise ValueError(str(error)) from error
 
 

@@ -20,7 +20,7 @@ from typing import BinaryIO
 
 from uactl.controller import Controller
 from uactl.core.errors import StateError
-from uactl.durable.checkpoint import VERSION, Checkpoint, State
+from uactl.durable.checkpoint import VERSION, Checkpoint, Damaged, State
 from uactl.durable.directory import has_state
 from uactl.durable.frames import (
     SEGMENT_HEADER,
@@ -65,7 +65,7 @@ def recover(folder: Path, until: int | None = None) -> Recovered:
             try:
                 replay.run(payload)
             except Exception as error:
-                raise StateError(f"{reader.place} is intact but does not replay: {error}") from error
+                raise Damaged(f"{reader.place} is intact but does not replay: {error}") from error
     if replay.warning:
         log.warning("%s: %s", folder, replay.warning)
     return Recovered(
@@ -83,7 +83,7 @@ def _open_files(folder: Path, stack: ExitStack) -> tuple[Checkpoint, dict[int, B
             return checkpoint, {s: stack.enter_context(segment_path(folder, s).open("rb")) for s in starts}
         except FileNotFoundError:
             continue
-    raise StateError(f"{folder} is damaged: {segment_path(folder, checkpoint.position).name} is missing")
+    raise Damaged(f"{folder} is damaged: {segment_path(folder, checkpoint.position).name} is missing")
 
 
 class _Reader:
@@ -100,7 +100,7 @@ class _Reader:
         for start, following in zip(self._files, [*self._files, None][1:], strict=True):
             self._start, segment = start, self._read(start)
             if following and start + len(segment) > following:
-                raise StateError(f"{segment_path(self._folder, start)} is damaged: it overlaps the next")
+                raise Damaged(f"{segment_path(self._folder, start)} is damaged: it overlaps the next")
             if segment.startswith(known_headers(self._identity, start)):
                 self.position += SEGMENT_HEADER.size
                 while (found := frame_at(segment, start, self.position - start)) and found.intact:
@@ -117,7 +117,7 @@ class _Reader:
             known.startswith(header) for known in known_headers(self._identity, start)
         ):
             path = segment_path(self._folder, start)
-            raise StateError(f"{path} is damaged, or comes from another directory or a newer release")
+            raise Damaged(f"{path} is damaged, or comes from another directory or a newer release")
         return segment
 
     def _accept_tail(self, segment: bytes) -> None:
@@ -135,7 +135,7 @@ class _Reader:
         just_ends = hole_end == len(segment) and not frame_at(segment, self._start, offset)
         if was_synced or not (just_ends or _has_blank_sector(segment, offset, hole_end)):
             cause = "what follows is missing" if offset == len(segment) else "a frame fails its checksum"
-            raise StateError(f"{self.place} is damaged: {cause}")
+            raise Damaged(f"{self.place} is damaged: {cause}")
 
 
 def _has_blank_sector(segment: bytes, offset: int, end: int) -> bool:
