@@ -40,7 +40,10 @@ def tap(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of the feed.")
     ] = None,
     everything: Annotated[
-        bool, typer.Option("--all", help="Also show idle UEs, releases and attachments.")
+        bool, typer.Option("--all", help="Also show idle UEs, ids, releases and restarts.")
+    ] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Go on reading a file that the stack writes.")
     ] = False,
     count: Annotated[int | None, typer.Option(min=1, help="Stop after this many lines.")] = None,
     seconds: Annotated[float | None, typer.Option(min=0, help="Stop a live feed after this long.")] = None,
@@ -52,15 +55,12 @@ def tap(
     from uactl_adapters.tap import Tap
 
     feed = build_source({**dict(map(_key_and_value, keys or [])), "kind": kind, "address": source})
-    reader = Tap(feed, _say, everything=everything)
+    reader = Tap(feed, _say, everything=everything, follow=follow)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         capture = stack.enter_context(save.open("xb")) if save else None
         for line in islice(reader.lines(math.inf if seconds is None else seconds, capture), count):
             print(line, flush=True)
-    counts = reader.counts
-    _say(", ".join(f"{name} {number:,}" for name, number in counts.items()))
-    if counts["malformed"] and not (counts["shown"] or counts["idle"] or counts["skipped"]):
-        raise InvalidInput(source, f"holds nothing that {kind} can read")
+    reader.conclude()
 
 
 def bridge(

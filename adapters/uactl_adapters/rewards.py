@@ -5,6 +5,9 @@
     otherwise                                                the rate carried, or what SNR or MCS would carry
 
 A bare zero is never a sample, since that is also what a stack sends when its metrics are switched off.
+
+Power control holds an uplink's SNR near its target whatever the path loss, so the SNR that counts is the one
+at full power: the measured one plus the UE's power headroom. An MCS counts once for each layer.
 """
 
 import math
@@ -43,11 +46,11 @@ def reward_bps(link: Measurement, basis: str, bandwidth_hz: float, mcs_table: st
     if basis in ("rate", "auto") and link.rate_bps is not None:
         return link.rate_bps or None
     if basis in ("snr", "auto") and link.snr_db is not None:
-        return bandwidth_hz * snr_efficiency(link.snr_db)
-    efficiencies = MCS_EFFICIENCY[mcs_table]
+        return bandwidth_hz * snr_efficiency(link.snr_db + max(link.headroom_db or 0, 0))
+    efficiencies = MCS_EFFICIENCY[link.mcs_table or mcs_table]
     if basis in ("mcs", "auto") and link.mcs is not None and link.mcs < len(efficiencies):
         delivered = link.blocks_ok / (link.blocks_ok + (link.blocks_failed or 0)) if link.blocks_ok else 1.0
-        return bandwidth_hz * efficiencies[link.mcs] * delivered
+        return bandwidth_hz * efficiencies[link.mcs] * (link.layers or 1) * delivered
     return None
 
 

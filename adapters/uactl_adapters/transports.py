@@ -67,7 +67,7 @@ def tcp_lines(address: str, greeting: bytes = b"") -> Frames:
             if hasattr(socket, option):
                 connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
         connection.sendall(greeting)
-        yield from _lines(lambda: connection.recv(_READ_BYTES) if _readable(connection) else None)
+        yield from split_lines(lambda: connection.recv(_READ_BYTES) if _readable(connection) else None)
 
 
 def tcp_connection(address: str) -> socket.socket:
@@ -75,14 +75,20 @@ def tcp_connection(address: str) -> socket.socket:
 
 
 def device_lines(path: str) -> Frames:
-    """Read a serial port, at the speed that `stty` gave it, or a named pipe."""
+    """Read a serial port, at the speed that `stty` gave it, a named pipe or a Unix socket."""
+    if stat.S_ISSOCK(os.stat(path).st_mode):
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(_CONNECT_S)
+            connection.connect(path)
+            yield from split_lines(lambda: connection.recv(_READ_BYTES) if _readable(connection) else None)
+        return
     descriptor = os.open(path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
     try:
         if stat.S_ISREG(os.fstat(descriptor).st_mode):
             raise InvalidInput(
                 "address", "is a saved file; `uactl tap` reads those, and a bridge only live feeds"
             )
-        yield from _lines(lambda: os.read(descriptor, _READ_BYTES) if _readable(descriptor) else None)
+        yield from split_lines(lambda: os.read(descriptor, _READ_BYTES) if _readable(descriptor) else None)
     finally:
         os.close(descriptor)
 
@@ -172,7 +178,8 @@ def _readable(file: Any) -> bool:
     return bool(waiter.poll(POLL_S * 1000))
 
 
-def _lines(read: Callable[[], bytes | None]) -> Frames:
+def split_lines(read: Callable[[], bytes | None]) -> Frames:
+    """`read` gives None when nothing has come, and no bytes at the end."""
     rest = b""
     yield None
     while (chunk := read()) != b"":

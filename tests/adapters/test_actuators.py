@@ -16,9 +16,11 @@ from websockets.sync.server import serve
 from tests.adapters.live import free_ports, source, wait_for
 from tests.adapters.sources.frames import du_ue, kpm_message, kpm_report
 from tests.needs import ROOT
+from uactl import InvalidInput
 from uactl.v1.feed_pb2 import HandoverReply, HandoverRequest
 from uactl_adapters import Handover, Refused, Site, xapp
 from uactl_adapters.actuators import build_actuator
+from uactl_adapters.bridge.config import BridgeConfig
 
 SOUTH = Site("south", pci=2, plmn="00101", tac=7, nr_cell_id=0x19B1)
 HANDOVER = Handover(41, "car", "17930", Site("north", pci=1), SOUTH)
@@ -86,6 +88,88 @@ def test_the_console_takes_no_text_from_a_feed_and_overwrites_no_file(tmp_path):
     with pytest.raises(Refused, match="mkfifo"):
         actuator("console", file).send(HANDOVER)
     assert file.read_text() == "mine"
+
+
+@contextmanager
+def telnet(reply, heard):
+    """OpenAirInterface's server as its source reads: no greeting, and a prompt after each line."""
+
+    def serve_one():
+        with server.accept()[0] as connection, connection.makefile("rb") as lines:
+            for line in lines:
+                heard.append(line.strip())
+                connection.sendall((reply if line.strip() else b"") + b"softmodem_gnb> ")
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        (thread := threading.Thread(target=serve_one, daemon=True)).start()
+        yield f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        thread.join()
+
+
+@pytest.mark.parametrize(
+    ("procedure", "command"), [("f1", b"ci trigger_f1_ho 3"), ("n2", b"ci trigger_n2_ho 2,3")]
+)
+def test_oai_gets_the_cu_ue_id_at_the_server_of_the_serving_cell(procedure, command):
+    with telnet(b"RRC handover triggered for UE 3\n", heard := []) as address:
+        oai = actuator(
+            "oai", "tcp://127.0.0.1:1", procedure=procedure, addresses={"north": address}, timeout_s=60
+        )
+        oai.send(replace(HANDOVER, f1ap_id=3))
+    assert heard == [b"", command]
+
+
+@pytest.mark.parametrize(
+    ("reply", "said"),
+    [
+        (b"could not find UE with ue_id 3 in RRC\n", "could not find UE"),
+        (b"Error: \n      ci trigger_f1_ho 3\n is not a softmodem command\n", "shrmod ci"),
+    ],
+)
+def test_oai_refuses(reply, said):
+    with telnet(reply, []) as address, pytest.raises(Refused, match=said):
+        actuator("oai", address, timeout_s=60).send(replace(HANDOVER, f1ap_id=3))
+
+
+def test_no_command_is_left_waiting_behind_another_telnet_client():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        oai = actuator("oai", f"tcp://127.0.0.1:{server.getsockname()[1]}", timeout_s=0.05)
+        with pytest.raises(Refused, match="CU UE ID"):
+            oai.send(HANDOVER)
+        with pytest.raises(Refused, match="another client"):
+            oai.send(replace(HANDOVER, f1ap_id=3))
+        with server.accept()[0] as connection:
+            assert connection.recv(99) == b"\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({}, "two cells only"),
+        ({"procedure": "n2"}, "each gNB's server"),
+        ({"addresses": {"d": "tcp://d:1"}}, "'d'"),
+    ],
+)
+def test_oai_refuses_cells_that_it_cannot_steer_between(keys, said):
+    table = {"cells": [{"id": name, "pci": pci} for pci, name in enumerate("abc")], "controller": {}}
+    table |= {"feeds": [{"kind": "oai-rrc", "address": "stats"}], "actuator": {"kind": "oai", **keys}}
+    with pytest.raises(InvalidInput, match=said):
+        BridgeConfig.from_dict(table)
+
+
+def test_an_ngap_id_is_the_feeds_if_there_is_one_and_never_serves_two_vehicles():
+    ngap_ids = []
+    framework = SimpleNamespace(control_handover=lambda node, ngap_id, *_: ngap_ids.append(ngap_id))
+    with xapp.serve_handovers(framework, "127.0.0.1", 0) as server:
+        address = f"tcp://127.0.0.1:{server.server_address[1]}"
+        control = actuator("e2sm-rc", address, e2_node="cu", amf_ue_ngap_id=1, timeout_s=60)
+        control.send(HANDOVER)
+        control.send(replace(HANDOVER, vehicle="van", amf_ue_ngap_id=9))
+        with pytest.raises(Refused, match="no entry for 'van'"):
+            control.send(replace(HANDOVER, vehicle="van"))
+        server.shutdown()
+    assert ngap_ids == [1, 9]
+    with pytest.raises(InvalidInput, match="same id"):
+        actuator("e2sm-rc", address, e2_node="cu", amf_ue_ngap_ids={"car": 1, "van": 1})
 
 
 @contextmanager

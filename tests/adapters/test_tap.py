@@ -9,8 +9,9 @@ import zmq
 from typer.testing import CliRunner
 
 from tests.adapters.live import free_ports, source
-from tests.adapters.sources.frames import RMC, UE, datagram, edgeric_5g, pmt_double, sentence
-from tests.needs import ROOT
+from tests.adapters.sources import logs
+from tests.adapters.sources.frames import RMC, TPV, UE, datagram, edgeric_5g, pmt_double, sentence
+from tests.needs import ROOT, shared
 from uactl import InvalidInput
 from uactl.cli import build_app
 from uactl_adapters.tap import Tap
@@ -90,6 +91,71 @@ def test_the_example_source_works_by_its_name(tmp_path, monkeypatch):
 def test_mistakes_are_named(arguments, complaint):
     with pytest.raises(InvalidInput, match=complaint):
         tap(*arguments)
+
+
+def test_each_cell_of_a_report_is_a_line_and_so_is_each_step_of_a_handover(tmp_path):
+    (tmp_path / "log").write_text(logs.OCUDU_HANDOVER)
+    lines, _ = tap("ocudu-log", tmp_path / "log", "--save", tmp_path / "capture")
+    assert [(line["cell"], line["ue"], line["rsrp_dbm"], line["serving"]) for line in lines[:2]] == [
+        ("7", "17930", -97, "7"),
+        ("8", "17930", -87, "7"),
+    ]
+    assert [line["kind"] for line in lines[2:]] == ["accepted", "prepared", "succeeded"]
+    assert tap("ocudu-log", tmp_path / "capture")[0] == lines
+    assert tap("ocudu-log", tmp_path / "log", "--follow", "--count", 5)[0] == lines
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "cause"),
+    [
+        ("nmea", "\n", "is empty"),
+        ("nmea", sentence("GPRMC,,V,,,,,,,,,,N").decode(), "the receiver has no fix"),
+        ("nmea", sentence("GPGSV,1,1,00").decode(), "hold no position"),
+        ("nmea", f"${RMC}", "has no checksum"),
+        ("nmea", json.dumps(TPV), "try `uactl tap gpsd`"),
+        ("gpsd", json.dumps(TPV | {"mode": 1}), "the receiver has no fix"),
+        ("gpsd", sentence(RMC).decode(), "try `uactl tap nmea`"),
+        ("srsran", '{"du": {}, "timestamp": 1}', "only frames of du"),
+        ("srsran", json.dumps(datagram()), "without UEs"),
+        ("srsran", '{"cmd": "metrics_subscribe", "error": "no"}', "enable_json"),
+        ("srsran", logs.OCUDU_HANDOVER, "try `uactl tap ocudu-log`"),
+        ("ocudu-log", logs.logged("GNB", "Stopping..."), "no fix, sample, measurement report or handover"),
+        ("oai-mac", logs.oai_mac_ue(1, 9, 99), "add --follow"),
+        ("oai-rrc", logs.oai_rrc(logs.oai_rrc_ue(3, 1, 21)), "without a measurement report"),
+        ("oai-rrc", logs.oai_mac_ue(1, 9, 99), "try `uactl tap oai-mac`"),
+        ("sdr", sentence(RMC).decode(), "try `uactl tap nmea`"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_file_that_gives_nothing_is_an_error_with_its_cause(tmp_path, kind, text, cause):
+    (tmp_path / "saved").write_text(text)
+    with pytest.raises(InvalidInput, match=cause):
+        tap(kind, tmp_path / "saved")
+
+
+def test_a_reward_that_the_file_cannot_give_is_not_blamed_on_idle_ues(tmp_path):
+    (tmp_path / "saved").write_text(json.dumps(datagram(UE | {"pusch_snr_db": None})))
+    with pytest.raises(InvalidInput, match="reward = 'snr'"):
+        tap("srsran", tmp_path / "saved", "--set", "reward=snr")
+    (tmp_path / "saved").write_text(json.dumps(datagram(UE | {"ul_brate": 0})))
+    assert "every UE is idle" in tap("srsran", tmp_path / "saved")[1]
+
+
+def test_what_is_passed_over_is_told(tmp_path):
+    (tmp_path / "saved").write_bytes(b"\n".join(map(sentence, [RMC, "GPRMC,,V,,,,,,,,,,N"])))
+    assert "passed over 1: sentences in which the receiver has no fix" in tap("nmea", tmp_path / "saved")[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "case", "key", "values"),
+    [
+        ("nmea", "nmea-gga-only/car.nmea", "speed_mps", [18.52] * 5),
+        ("srsran", "srsran-4g-report/enb_report.json", "reward_bps", [8.1e6] * 2),
+        ("srsran", "srsran-nan/metrics.json", "snr_db", [21.5, None] * 4),
+    ],
+)
+def test_files_as_users_have_them(kind, case, key, values):
+    assert [line.get(key) for line in tap(kind, shared(f"../cases/files/{case}"))[0]] == pytest.approx(values)
 
 
 def test_a_feed_that_never_comes_up_is_an_error():

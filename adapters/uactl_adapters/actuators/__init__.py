@@ -7,6 +7,7 @@ KINDS = {
     "shadow": f"{__name__}.base:Shadow",
     "ocudu": f"{__name__}.ocudu:Ocudu",
     "console": f"{__name__}.console:Console",
+    "oai": f"{__name__}.oai:Oai",
     "e2sm-rc": f"{__name__}.e2sm_rc:E2smRc",
     "sdr": f"{__name__}.sdr:Sdr",
 }

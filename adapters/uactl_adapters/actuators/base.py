@@ -1,6 +1,7 @@
 """What every actuator shares."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -26,6 +27,9 @@ class Actuator(ABC):
         check_number("timeout_s", self.timeout_s, 0.01, 60)
         if not isinstance(address := getattr(self, "address", "none"), str) or not address or "\0" in address:
             raise InvalidInput("address", f"must be text, not {address!r:.60}")
+
+    def check_cells(self, cells: Sequence[Site]) -> None:  # noqa: B027
+        """Raise InvalidInput if it cannot steer between these cells."""
 
     @abstractmethod
     def send(self, handover: Handover) -> None:

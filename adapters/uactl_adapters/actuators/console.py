@@ -1,7 +1,7 @@
 """The `ho` command, typed into the console of srsRAN or OCUDU through a named pipe or a TCP relay.
 
 The console splits its input at semicolons and drops line ends, so two commands on two lines would run
-together. It reports success whatever happens, so nothing is read back.
+together. Its replies are on the gNB's standard output, where an `ocudu-log` feed reads them.
 """
 
 import errno

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field
 
 from uactl.core.config import check_id, check_whole
+from uactl.core.errors import InvalidInput
 from uactl_adapters import transports, xapp
 from uactl_adapters.actuators.base import Actuator, Refused, serving_link
 from uactl_adapters.model import Handover
@@ -12,9 +13,11 @@ from uactl_adapters.sources.json_fields import as_object, load_object
 
 @dataclass(kw_only=True)
 class E2smRc(Actuator):
-    """`e2_node` is the CU that takes the control. A DU's reports lack the NGAP id, so it is configured.
+    """`e2_node` is the CU that takes the control.
 
-    `amf_ue_ngap_ids` gives it for each vehicle, and `amf_ue_ngap_id` for those that are not listed.
+    The CU finds the UE by its NGAP id alone, which changes each time the UE connects. An `ocudu-log` feed
+    gives the present one. Without it, `amf_ue_ngap_ids` gives one for each vehicle, and `amf_ue_ngap_id` for
+    a single vehicle that is not listed. No id is ever used for two vehicles.
     """
 
     address: str
@@ -24,6 +27,8 @@ class E2smRc(Actuator):
 
     needs = ("plmn", "nr_cell_id")
 
+    _unlisted: str | None = field(init=False, default=None)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         transports.host_and_port(self.address, "tcp")
@@ -32,16 +37,18 @@ class E2smRc(Actuator):
             check_whole(f"amf_ue_ngap_ids.{vehicle}", number, 0, 2**40 - 1)
         if self.amf_ue_ngap_id is not None:
             check_whole("amf_ue_ngap_id", self.amf_ue_ngap_id, 0, 2**40 - 1)
+        numbers = [*self.amf_ue_ngap_ids.values(), self.amf_ue_ngap_id]
+        if len(set(numbers)) < len(numbers):
+            raise InvalidInput(
+                "amf_ue_ngap_ids", "gives two vehicles the same id, so the wrong one would move"
+            )
 
     def send(self, handover: Handover) -> None:
-        ngap_id = self.amf_ue_ngap_ids.get(handover.vehicle, self.amf_ue_ngap_id)
-        if ngap_id is None:
-            raise Refused(f"actuator.amf_ue_ngap_ids has no entry for {handover.vehicle!r}")
         command = {
             "version": xapp.VERSION,
             "e2_node": self.e2_node,
-            "amf_ue_ngap_id": ngap_id,
-            "f1ap_id": serving_link(handover)[1],
+            "amf_ue_ngap_id": self._ngap_id(handover),
+            "f1ap_id": serving_link(handover)[1] if handover.f1ap_id is None else handover.f1ap_id,
             "plmn": handover.target.plmn,
             "nr_cell_id": handover.target.nr_cell_id,
         }
@@ -51,3 +58,16 @@ class E2smRc(Actuator):
             reply = load_object(replies.readline(xapp.MAX_LINE_BYTES))
         if reply.get("error"):
             raise Refused(f"{reply['error']!s:.200}")
+
+    def _ngap_id(self, handover: Handover) -> int:
+        vehicle = handover.vehicle
+        if handover.amf_ue_ngap_id is not None:
+            return handover.amf_ue_ngap_id
+        if vehicle in self.amf_ue_ngap_ids:
+            return self.amf_ue_ngap_ids[vehicle]
+        if self.amf_ue_ngap_id is None or self._unlisted not in (None, vehicle):
+            raise Refused(
+                f"actuator.amf_ue_ngap_ids has no entry for {vehicle!r}, and no feed gives its NGAP id"
+            )
+        self._unlisted = vehicle
+        return self.amf_ue_ngap_id

@@ -1,4 +1,7 @@
-"""OCUDU's `trigger_handover`, over the remote-control WebSocket of the gNB or the CU-CP."""
+"""OCUDU's `trigger_handover`, over the remote-control WebSocket of the gNB or the CU-CP.
+
+No release up to July 2026 has the command. Its form is that of third-party clients.
+"""
 
 import json
 from dataclasses import dataclass
@@ -12,6 +15,7 @@ from uactl_adapters.sources.json_fields import load_object
 @dataclass(kw_only=True)
 class Ocudu(Actuator):
     address: str = "ws://127.0.0.1:8001"
+    timeout_s: float = 6.0  # Some builds are said to take 5 s over their answer.
 
     needs = ("pci", "plmn", "tac")
 

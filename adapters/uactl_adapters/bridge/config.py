@@ -153,6 +153,7 @@ class BridgeConfig:
             for key in self.actuator.needs:
                 if getattr(site, key) is None:
                     raise InvalidInput(f"cells[{index}].{key}", "is missing, and the actuator needs it")
+        self.actuator.check_cells(self.cells)
 
 
 def read_bridge_config(path: FilePath) -> BridgeConfig:

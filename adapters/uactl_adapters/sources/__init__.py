@@ -1,10 +1,13 @@
-"""One file for each format that a feed may speak."""
+"""One module for each format that a feed may speak."""
 
 from uactl_adapters import kinds
 from uactl_adapters.sources.base import Source
 
 KINDS = {
     "srsran": f"{__name__}.srsran:Srsran",
+    "ocudu-log": f"{__name__}.ocudu_log:OcuduLog",
+    "oai-rrc": f"{__name__}.oai:OaiRrc",
+    "oai-mac": f"{__name__}.oai:OaiMac",
     "kpm": f"{__name__}.kpm:Kpm",
     "gnuradio": f"{__name__}.gnuradio:GnuRadio",
     "edgeric": f"{__name__}.edgeric:EdgeRic",

@@ -2,8 +2,10 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import ClassVar, TypeVar
@@ -15,6 +17,7 @@ from uactl_adapters.model import Event, Measurement, MeasurementReport, Mobility
 from uactl_adapters.rewards import MCS_EFFICIENCY, reward_bps
 
 MAX_EVENTS_PER_FRAME = 2048
+_MAX_REASONS = 16
 
 T = TypeVar("T")
 
@@ -24,7 +27,8 @@ class Source(ABC):
     """A feed. Its fields are the keys of its `[[feeds]]` table.
 
     A subclass writes `parse`. By default a frame is a datagram at udp://HOST:PORT, or a line from
-    tcp://HOST:PORT, a device or a saved file. `cell` and `vehicle` stand in where a frame names none.
+    tcp://HOST:PORT, a device, a Unix socket or a saved file. `cell` and `vehicle` stand in where a frame
+    names none.
     """
 
     address: str
@@ -37,6 +41,8 @@ class Source(ABC):
 
     needs: ClassVar[tuple[str, ...]] = ()
     """The keys that a bridge must be given, because no frame of this kind holds them."""
+    follows_files: ClassVar[bool] = False
+    """Whether the live feed may be a plain file that the stack keeps writing."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.address, str) or not self.address or "\0" in self.address:
@@ -69,9 +75,22 @@ class Source(ABC):
         """The frames of a file that the stack's own tools saved."""
         return saved.lines(path)
 
+    def follow(self, path: Path) -> transports.Frames:
+        """With `follows_files`: the frames that the file holds, and then those that are written to it."""
+        return self.listen()
+
     def finish(self) -> Iterable[Event]:
         """Whatever `parse` still holds back when a file ends."""
         return ()
+
+    @cached_property
+    def passed_over(self) -> Counter[str]:
+        """What was well formed but of no use, by the reason. `uactl tap` prints it."""
+        return Counter()
+
+    def pass_over(self, reason: str) -> None:
+        known = reason in self.passed_over or len(self.passed_over) < _MAX_REASONS
+        self.passed_over[reason if known else "others"] += 1
 
     def read(self, frame: bytes) -> list[Event]:
         """`parse`, with defaults and rewards filled in. A malformed frame gives `Trouble` alone."""

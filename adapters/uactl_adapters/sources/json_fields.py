@@ -1,20 +1,32 @@
 """JSON of an expected shape. Anything else is a ValueError that names the place."""
 
 import json
+import re
 from datetime import UTC, datetime
 from typing import Any
 
 from uactl.core.config import check_number
 from uactl.core.errors import InvalidInput
 
+_STRING_OR_NAN = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|[-+]?\b(?:nan|inf)\b', re.IGNORECASE)
+
 
 def load_object(frame: bytes | str) -> dict[str, Any]:
+    """A NaN or an infinity reads as null, also as C's printf spells it, which is not JSON."""
     try:
-        return as_object(json.loads(frame), "the frame")
+        return as_object(_load(frame), "the frame")
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
         raise ValueError(f"not JSON ({error}): {frame!r:.60}") from None
+
+
+def _load(frame: bytes | str) -> object:
+    try:
+        return json.loads(frame, parse_constant=lambda _: None)
+    except json.JSONDecodeError as error:
+        text = _STRING_OR_NAN.sub(lambda found: found[1] or "null", error.doc)
+        return json.loads(text, parse_constant=lambda _: None)
 
 
 def as_object(value: object, field: str) -> dict[str, Any]:

@@ -1,8 +1,12 @@
-"""NMEA 0183 RMC sentences, from any talker."""
+"""NMEA 0183 positions from any talker: RMC sentences, or else GGA, GNS or GLL, with the velocity of VTG.
+
+A receiver may send one instant in several sentences, in any order. RMC holds all of a fix and is given at
+once. A position from another sentence waits for the RMC or the VTG that followed it in the instant before.
+"""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import reduce
 from operator import xor
@@ -14,38 +18,135 @@ from uactl_adapters.sources.base import Source, each
 MPS_PER_KNOT = 1852 / 3600
 
 # A tag block, as in \s:car-7*hh\$GPRMC,..., names the sender where several share a stream.
-_LINE = re.compile(r"(?:\\(?P<tags>[^\\]*)\\)?[$!](?P<sentence>[^$]*)$")
-_MAX_LINE = 512  # The standard allows 82 characters, and as many for the tags. Any more is line noise.
+_SENTENCE = re.compile(r"(?:\\(?P<tags>[^\\$!]{0,256})\\)?[$!](?P<sentence>[^$!*\\]{5,256}(?:\*\w{0,2})?)")
+_KIND = re.compile("[A-OQ-Z][A-Z](RMC|GGA|GNS|GLL|VTG),")  # P begins a maker's own sentence
+_FIELDS = {"RMC": 10, "GGA": 7, "GNS": 7, "GLL": 7, "VTG": 5}
 _NOT_A_FIX = ("N", "E", "M")  # the mode letters for not valid, dead reckoning and manual input
+_NOT_A_GGA_FIX = ("", "0", "6", "7")  # the same, as GGA's quality
+_NO_FIX = "sentences in which the receiver has no fix"
+_DAY_S = 86_400
+_MAX_SENDERS = 4096
+
+
+@dataclass(slots=True)
+class _Receiver:
+    """What one sender has said of the present instant, and what it may be expected to add."""
+
+    midnight_s: float = 0.0  # Only RMC has a date. Without it, time counts from the first day's start.
+    clock_s: float | None = None
+    held: Fix | None = None
+    velocity: tuple[float | None, float | None] | None = None  # of a VTG that came before its position
+    sent_rmc: bool = False
+    awaits_rmc: bool = True
+    sends_vtg: bool = False
+    sends_rmc: bool = False
+
+    def begin(self, clock_s: float | None) -> Iterator[Fix]:
+        """Go on to the instant at this time of day, and give what is held of the last one."""
+        yield from self.release()
+        if self.clock_s is not None:
+            self.midnight_s += _DAY_S * (clock_s is not None and clock_s < self.clock_s - _DAY_S / 2)
+            self.awaits_rmc = self.sent_rmc
+        self.clock_s, self.sent_rmc = clock_s, False
+
+    def take_position(self, fix: Fix, clock_s: float) -> Iterator[Fix]:
+        if clock_s == self.clock_s:
+            return
+        yield from self.begin(clock_s)
+        self.held = replace(fix, time_s=self.midnight_s + clock_s)
+        if self.velocity:
+            yield from self.take_velocity(*self.velocity)
+        elif not (self.awaits_rmc or self.sends_vtg):
+            yield from self.release()
+
+    def take_velocity(self, speed_mps: float | None, heading_deg: float | None) -> Iterator[Fix]:
+        self.sends_vtg, self.velocity = True, None
+        if self.held and self.held.speed_mps is None:
+            self.held = replace(self.held, speed_mps=speed_mps, heading_deg=heading_deg)
+            if not self.awaits_rmc:
+                yield from self.release()
+        elif not self.sent_rmc:
+            self.velocity = (speed_mps, heading_deg)
+
+    def take_rmc(self, clock_s: float | None) -> Iterator[Fix]:
+        if clock_s != self.clock_s:
+            yield from self.begin(clock_s)
+        self.held = self.velocity = None
+        self.sent_rmc = self.sends_rmc = True
+
+    def release(self) -> Iterator[Fix]:
+        if held := self.held:
+            self.held = None
+            yield held
 
 
 @dataclass(kw_only=True)
 class Nmea(Source):
+    _receivers: dict[str | None, _Receiver] = field(init=False, default_factory=dict)
+
     def parse(self, frame: bytes) -> Iterator[Event]:
         """A datagram may hold several sentences."""
-        return each(filter(None, map(str.strip, frame.decode("latin-1").split("\n"))), self._sentence)
+        for line in filter(None, map(str.strip, frame.decode("latin-1").split("\n"))):
+            yield from each(list(_SENTENCE.finditer(line)) or [line], self._sentence)
 
-    def _sentence(self, line: str) -> Iterator[Fix]:
-        parts = _LINE.search(line[-_MAX_LINE:])
-        if parts is None:
-            raise ValueError(f"not an NMEA sentence: {line!r:.60}")
-        if not re.match("[A-OQ-Z][A-Z]RMC,", parts["sentence"]):  # P begins a maker's own sentence
+    def finish(self) -> Iterator[Fix]:
+        for receiver in self._receivers.values():
+            yield from receiver.release()
+
+    def _sentence(self, parts: re.Match[str] | str) -> Iterator[Fix]:
+        if isinstance(parts, str):
+            raise ValueError(f"not an NMEA sentence: {parts!r:.60}")
+        kind = _KIND.match(parts["sentence"])
+        if kind is None:
+            self.pass_over("sentences that hold no position")
             return
         fields = _checked(parts["sentence"])
-        if len(fields) < 10:
-            raise ValueError(f"an RMC sentence has too few fields: {line!r:.90}")
-        _, time, status, lat, north, lon, east, knots, course, date, *rest = fields
-        if status != "A" or (rest[2:] and rest[2] in _NOT_A_FIX):
-            return
+        if len(fields) < _FIELDS[kind[1]]:
+            raise ValueError(f"{kind[1]} has too few fields: {parts[0]!r:.90}")
         tags = dict(tag.partition(":")[::2] for tag in _checked(parts["tags"])) if parts["tags"] else {}
-        yield Fix(
-            lat=_degrees("lat", lat, north, "N", "S"),
-            lon=_degrees("lon", lon, east, "E", "W"),
-            speed_mps=_decimal("speed", knots) * MPS_PER_KNOT if knots else None,
-            heading_deg=_decimal("course", course) if course else None,
-            time_s=_time_s(date, time) if date and time else None,
-            vehicle=self.vehicle or tags.get("s"),
-        )
+        vehicle = self.vehicle or tags.get("s")
+        if len(self._receivers) >= _MAX_SENDERS:
+            self._receivers.clear()
+        receiver = self._receivers.setdefault(vehicle, _Receiver())
+        if kind[1] == "RMC":
+            yield from self._rmc(receiver, vehicle, fields)
+        elif kind[1] == "VTG":
+            # Before version 2.3, the four values stood without their unit letters.
+            yield from receiver.take_velocity(*_velocity(fields[5 if len(fields) > 5 else 3], fields[1]))
+        elif kind[1] == "GLL" and receiver.sends_rmc:
+            self.pass_over("GLL sentences of a receiver that sends RMC")
+        else:
+            yield from self._position(receiver, vehicle, kind[1], fields)
+
+    def _rmc(self, receiver: _Receiver, vehicle: str | None, fields: list[str]) -> Iterator[Fix]:
+        _, time, status, lat, north, lon, east, knots, course, date, *rest = fields
+        clock_s = _clock_s(time) if time else None
+        fix = None
+        if status == "A" and not (rest[2:] and rest[2] in _NOT_A_FIX):
+            midnight_s = _midnight_s(date) if date else None
+            time_s = None if midnight_s is None or clock_s is None else midnight_s + clock_s
+            fix = Fix(*_place(lat, north, lon, east), *_velocity(knots, course), time_s, vehicle)
+        yield from receiver.take_rmc(clock_s)
+        if fix is None:
+            self.pass_over(_NO_FIX)
+            return
+        receiver.midnight_s = midnight_s or receiver.midnight_s
+        yield fix
+
+    def _position(
+        self, receiver: _Receiver, vehicle: str | None, kind: str, fields: list[str]
+    ) -> Iterator[Fix]:
+        if kind == "GLL":
+            time, place, is_fix = fields[5], fields[1:5], fields[6] == "A" and fields[-1] not in _NOT_A_FIX
+        elif kind == "GNS":  # Its mode has a letter for each satellite system.
+            time, place, is_fix = fields[1], fields[2:6], bool(set(fields[6]).difference(_NOT_A_FIX))
+        else:
+            time, place, is_fix = fields[1], fields[2:6], fields[6] not in _NOT_A_GGA_FIX
+        if is_fix:
+            yield from receiver.take_position(Fix(*_place(*place), vehicle=vehicle), _clock_s(time))
+        else:
+            self.pass_over(_NO_FIX)
+            yield from receiver.release()
 
 
 def checksum(text: str) -> str:
@@ -54,6 +155,8 @@ def checksum(text: str) -> str:
 
 def _checked(text: str) -> list[str]:
     body, _, given = text.partition("*")
+    if len(given) < 2:
+        raise ValueError(f"the sentence is cut short, or has no checksum: {text!r:.90}")
     if given[:2].upper() != checksum(body):
         raise ValueError(f"the checksum should be {checksum(body)}: {text!r:.90}")
     return body.split(",")
@@ -65,6 +168,16 @@ def _decimal(field: str, text: str) -> float:
     return float(text)
 
 
+def _place(lat: str, north: str, lon: str, east: str) -> tuple[float, float]:
+    return _degrees("lat", lat, north, "N", "S"), _degrees("lon", lon, east, "E", "W")
+
+
+def _velocity(knots: str, course: str) -> tuple[float | None, float | None]:
+    return _decimal("speed", knots) * MPS_PER_KNOT if knots else None, _decimal(
+        "course", course
+    ) if course else None
+
+
 def _degrees(field: str, text: str, side: str, positive: str, negative: str) -> float:
     degrees, minutes = divmod(_decimal(field, text), 100)
     if minutes >= 60 or side not in (positive, negative):
@@ -74,10 +187,16 @@ def _degrees(field: str, text: str, side: str, positive: str, negative: str) -> 
     return (degrees + minutes / 60) * (1 if side == positive else -1)
 
 
-def _time_s(date: str, time: str) -> float:
-    parts = re.fullmatch(r"([0-9]{2})" * 5 + r"((?:[0-5][0-9]|60)(?:\.[0-9]*)?)", date + time)
-    if parts is None or len(date) != 6:
-        raise InvalidInput("time", f"must be hhmmss on ddmmyy, not {time!r:.20} on {date!r:.20}")
-    day, month, year, hour, minute = map(int, parts.groups()[:5])
+def _clock_s(time: str) -> float:
+    parts = re.fullmatch(r"([01][0-9]|2[0-3])([0-5][0-9])((?:[0-5][0-9]|60)(?:\.[0-9]*)?)", time)
+    if parts is None:
+        raise InvalidInput("time", f"must be hhmmss, not {time!r:.20}")
+    return int(parts[1]) * 3600 + int(parts[2]) * 60 + float(parts[3])
+
+
+def _midnight_s(date: str) -> float:
+    if not re.fullmatch("[0-9]{6}", date):
+        raise InvalidInput("date", f"must be ddmmyy, not {date!r:.20}")
+    day, month, year = int(date[:2]), int(date[2:4]), int(date[4:])
     year += 1900 if year >= 80 else 2000  # GPS time began in 1980
-    return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + float(parts[6])
+    return datetime(year, month, day, tzinfo=UTC).timestamp()

@@ -1,31 +1,52 @@
-"""Scheduler metrics of srsRAN Project and OCUDU.
+"""Scheduler metrics of srsRAN Project and OCUDU, and the JSON report of srsRAN 4G's eNB.
 
 Up to 25.04 the gNB sends datagrams of one cell each, with every entry in a wrapper object. Later releases
 serve a WebSocket, whose reports list their cells and share the socket with other kinds of frame.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from uactl.core.config import check_choice, check_number, check_whole
+from uactl.core.errors import InvalidInput
 from uactl_adapters import saved, transports
-from uactl_adapters.model import Event, Measurement, Release
+from uactl_adapters.model import Event, Measurement, Release, Trouble
 from uactl_adapters.sources.base import Source, each
 from uactl_adapters.sources.json_fields import as_object, list_in, load_object, time_in
+from uactl_adapters.sources.srsran_table import Table
 
 _SUBSCRIBE = '{"cmd": "metrics_subscribe"}'
+_ONLY_IN_QAM64 = 28
+_MAX_QAM64_UES = 4096
 
 
 @dataclass(kw_only=True)
 class Srsran(Source):
+    """The metrics do not say which MCS table a UE has, so `reward = "mcs"` needs `mcs_table`."""
+
     link: str = "up"
+    mcs_table: str = ""
+
+    _table: Table = field(init=False, default_factory=Table)
+    _qam64_ues: set[tuple[str | None, str]] = field(init=False, default_factory=set)
 
     def __post_init__(self) -> None:
+        if self.mcs_table == "" and self.reward == "mcs":
+            raise InvalidInput(
+                "mcs_table",
+                'is needed with reward = "mcs", since the metrics do not name the table. Give "qam256" if '
+                'the gNB and every UE use 256QAM on this link. Otherwise give "qam64", here and in the gNB',
+            )
+        self.mcs_table = "qam256" if self.mcs_table == "" else self.mcs_table
         super().__post_init__()
         check_choice("link", self.link, ("up", "down"))
+        if self.link == "down" and self.reward == "snr":
+            raise InvalidInput(
+                "reward", 'cannot be "snr" with link = "down": the metrics have no downlink SNR'
+            )
 
     def check_address(self) -> None:
         transports.host_and_port(self.address, "ws", "wss", "udp")
@@ -41,41 +62,93 @@ class Srsran(Source):
         return saved.json_objects(path)
 
     def parse(self, frame: bytes) -> Iterator[Event]:
+        if not frame.lstrip().startswith(b"{") and self._table.takes(line := frame.decode(errors="replace")):
+            if entry := self._table.row(line):
+                yield from self._ue(None, set(), entry)
+            else:
+                self.pass_over("console lines that are no row of the UE table")
+            return
         report = load_object(frame)
         if "error" in report and report.get("cmd", "metrics_subscribe") == "metrics_subscribe":
-            raise ValueError(
-                f"the gNB sends no metrics; is metrics.enable_json set? It says {report['error']!r}"
-            )
-        if "cells" in report or "ue_list" in report or "event_list" in report:
+            hint = f"the gNB sends no metrics; is metrics.enable_json set? It says {report['error']!r}"
+            yield Trouble("misconfigured", hint)
+        elif "cells" in report or "ue_list" in report or "event_list" in report:
             time_s = time_in(report, "timestamp")
             for cell in list_in(report, "cells") or [report]:
                 yield from self._cell(as_object(cell, "cells"), time_s)
+        elif "cell_list" in report or "sector_list" in report:
+            yield from self._lte_report(report)
+        else:
+            self.pass_over(f"frames of {', '.join(sorted(report.keys() - {'timestamp'})) or 'nothing'!s:.60}")
 
     def _cell(self, cell: dict[str, Any], time_s: float | None) -> Iterator[Event]:
-        links = list(each(list_in(cell, "ue_list"), partial(self._ue, time_s)))
+        entries = [_unwrapped(event, "cell_events") for event in list_in(cell, "event_list")]
+        changes = [
+            (_rnti(it), it["event_type"]) for it in entries if it.get("event_type") in ("ue_create", "ue_rem")
+        ]
+        removed = [rnti for rnti, change in dict(changes).items() if change == "ue_rem"]
+        created = [rnti for rnti, change in changes if change == "ue_create"]
+        self._qam64_ues -= {ue for ue in self._qam64_ues if ue[1] in created}
+        links = list(each(list_in(cell, "ue_list"), partial(self._ue, time_s, set(removed))))
         pci = _pci(as_object(cell.get("cell_metrics") or {}, "cell_metrics"))
         if pci is None:  # A datagram names its cell only through its UEs.
             named = {link.cell for link in links if isinstance(link, Measurement)}
             pci = named.pop() if len(named) == 1 else None
+        if not links:
+            self.pass_over("reports of a cell without UEs")
         # A created RNTI ends its last holder before this report, and a removed one ends after it.
-        events = [_unwrapped(event, "cell_events") for event in list_in(cell, "event_list")]
-        yield from (Release(pci, _rnti(event)) for event in events if event.get("event_type") == "ue_create")
+        yield from (Release(pci, rnti) for rnti in created)
         yield from links
-        yield from (Release(pci, _rnti(event)) for event in events if event.get("event_type") == "ue_rem")
+        yield from (Release(pci, rnti) for rnti in removed)
 
-    def _ue(self, time_s: float | None, entry: object) -> Iterator[Measurement]:
+    def _ue(self, time_s: float | None, removed: set[str], entry: object) -> Iterator[Measurement]:
         ue, up = _unwrapped(entry, "ue_container"), self.link == "up"
-        side = "ul" if up else "dl"
+        side, pci, rnti = "ul" if up else "dl", _pci(ue), _rnti(ue)
+        if ue.get(f"{side}_mcs") == _ONLY_IN_QAM64 and len(self._qam64_ues) < _MAX_QAM64_UES:
+            self._qam64_ues.add((pci, rnti))
         yield Measurement(
-            cell=_pci(ue),
-            ue=_rnti(ue),
+            cell=pci,
+            ue=rnti,
             time_s=time_s,
             rate_bps=check_number(f"{side}_brate", ue.get(f"{side}_brate")),
             snr_db=(ue.get("pusch_snr_db") or None) if up else None,  # 0.0 stands for unmeasured
             mcs=ue.get(f"{side}_mcs"),
             blocks_ok=ue.get(f"{side}_nof_ok"),
             blocks_failed=ue.get(f"{side}_nof_nok"),
-            backlog_bytes=ue.get("bsr" if up else "dl_bs"),
+            # A removed UE is listed once more with its old backlog, which is no sign of a dead link.
+            backlog_bytes=None if rnti in removed else ue.get("bsr" if up else "dl_bs"),
+            mcs_table="qam64" if (pci, rnti) in self._qam64_ues else None,
+            layers=ue.get(f"{side}_ri") or None,
+            headroom_db=(ue.get("last_phr") or None) if up else None,
+        )
+
+    def _lte_report(self, report: dict[str, Any]) -> Iterator[Event]:
+        """srsRAN 4G. Its older releases have sectors, which have no PCI."""
+        if self.reward == "mcs":
+            raise ValueError('this is srsRAN 4G\'s layout, whose MCS is LTE\'s; use reward = "rate" or "snr"')
+        cells = [_unwrapped(entry, "cell_container") for entry in list_in(report, "cell_list")]
+        cells += [_unwrapped(entry, "sector_container") for entry in list_in(report, "sector_list")]
+        for cell in cells:
+            name = (
+                _pci(cell) or self.cell or f"sector-{check_whole('sector_id', cell.get('sector_id'), 0, 255)}"
+            )
+            yield from each(
+                list_in(cell, "ue_list"), partial(self._lte_ue, name, time_in(report, "timestamp"))
+            )
+            if not cell.get("ue_list"):
+                self.pass_over("reports of a cell without UEs")
+
+    def _lte_ue(self, cell: str, time_s: float | None, entry: object) -> Iterator[Measurement]:
+        ue, up = _unwrapped(entry, "ue_container"), self.link == "up"
+        key = "ul_bitrate" if up else "dl_bitrate"
+        yield Measurement(
+            cell=cell,
+            ue=_rnti(ue, "ue_rnti"),
+            time_s=time_s,
+            rate_bps=check_number(key, ue.get(key)),
+            snr_db=(ue.get("ul_snr") or None) if up else None,
+            backlog_bytes=ue.get("ul_bsr", ue.get("bsr")) if up else None,
+            headroom_db=(ue.get("ul_phr") or None) if up else None,
         )
 
 
@@ -88,5 +161,5 @@ def _pci(owner: dict[str, Any]) -> str | None:
     return None if owner.get("pci") is None else str(check_whole("pci", owner["pci"], 0, 1007))
 
 
-def _rnti(owner: dict[str, Any]) -> str:
-    return str(check_whole("rnti", owner.get("rnti"), 0, 0xFFFF))
+def _rnti(owner: dict[str, Any], key: str = "rnti") -> str:
+    return str(check_whole(key, owner.get(key), 0, 0xFFFF))

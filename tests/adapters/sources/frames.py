@@ -6,6 +6,7 @@ from functools import reduce
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
+from tests.adapters.sources import logs
 from uactl.v1.feed_pb2 import FeedFrame
 
 UE = {"pci": 1, "rnti": 0x4601, "pusch_snr_db": 20.0, "ul_mcs": 27, "ul_brate": 5e6}
@@ -124,11 +125,23 @@ FEED_FRAME = FeedFrame(
 _KPM = kpm_report([("integer", 1), ("integer", 20)])
 _EVENTS = [{"rnti": 7, "event_type": "ue_rem"}, {"rnti": 8, "event_type": "ue_create"}]
 
+_LTE_UE = {"ue_rnti": 71, "ul_snr": 18.5, "ul_mcs": 19.4, "ul_bitrate": 7e6, "ul_phr": 4.0, "ul_bsr": 0}
+LTE_REPORT = {
+    "type": "metrics",
+    "cell_list": [{"cell_container": {"pci": 3, "ue_list": [{"ue_container": _LTE_UE}]}}],
+}
+GGA = "GPGGA,235959.00,3351.000,S,07039.000,W,1,09,0.9,520.0,M,30.0,M,,"
+VTG = "GPVTG,45.5,T,,M,10.0,N,18.5,K,A"
+TABLE = """ pci rnti | cqi  ri  mcs  brate   ok  nok  (%)  dl_bs | pusch  mcs  brate   ok  nok  (%)    bsr
+   7 460a |  11 2.0   19   5.2M   40    1   2%      0 |  21.5   24   930k   61    0   0%  1.45k
+"""
+
 JSON_SAMPLES = {
     "srsran": [
         datagram(UE, events=_EVENTS),
         websocket_report(UE, events=_EVENTS),
         {"cmd": "x", "error": "no"},
+        LTE_REPORT,
     ],
     "kpm": [
         indication(1, _KPM, ue=3),
@@ -140,7 +153,11 @@ JSON_SAMPLES = {
 
 SAMPLES = [
     *((kind, {}, [json.dumps(it).encode() for it in samples]) for kind, samples in JSON_SAMPLES.items()),
-    ("nmea", {}, [sentence(RMC), b"\\s:car*39\\" + sentence(RMC)]),
+    ("nmea", {}, [sentence(RMC), b"\\s:car*39\\" + sentence(RMC), sentence(GGA) + sentence(VTG)]),
+    ("srsran", {"link": "down"}, [line.encode() for line in (TABLE, *TABLE.splitlines())]),
+    ("ocudu-log", {}, [logs.OCUDU_HANDOVER.encode(), logs.report(0, 1, {7: 60}).encode()]),
+    ("oai-rrc", {}, [logs.oai_rrc(logs.oai_rrc_ue(3, 1, 21, [(7, -80), (8, None)])).encode()]),
+    ("oai-mac", {}, [logs.oai_mac_ue(1, 9, 99, goodput=it).encode() for it in (None, 2.5)]),
     ("edgeric", {"slots": 1}, [edgeric_4g(1, 100), edgeric_5g(1, 100), edgeric_25_10(1, 100)]),
     ("sdr", {}, [FEED_FRAME]),
     (

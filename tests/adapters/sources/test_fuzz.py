@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.adapters.live import read
+from tests.adapters.sources import logs
 from tests.adapters.sources.frames import JSON_SAMPLES, RMC, SAMPLES, sentence
 from tests.adapters.sources.fuzz import check
 from tests.needs import ROOT
@@ -60,6 +61,12 @@ def test_any_value_of_a_json_frame_may_be_anything(kind):
             check(choice, json.dumps(frame).encode())
 
 
+def test_any_value_of_a_logged_report_may_be_anything():
+    choice = [sample[0] for sample in SAMPLES].index("ocudu-log")
+    for message in with_each_value_replaced(logs.rrc_message({7: 60, 8: 70})):
+        check(choice, logs.containerized(0, 1, message).encode())
+
+
 @pytest.mark.parametrize("choice", range(len(SAMPLES)), ids=[sample[0] for sample in SAMPLES])
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.data())
@@ -77,7 +84,14 @@ def test_a_long_run_of_sentence_starts_is_not_searched_from_each():
     assert read("nmea", b"!" * 1_000_000 + sentence(RMC))[0].heading_deg == 45.5
 
 
-@pytest.mark.parametrize("example", ["oran", "srsran-udp", "gnuradio"])
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize("kind", ["srsran", "ocudu-log", "oai-rrc", "oai-mac", "gpsd", "nmea"])
+@pytest.mark.parametrize("run", [b" ", b"1", b'"', b"\\", b" \n"])
+def test_a_long_run_of_one_character_is_not_searched_from_each(kind, run):
+    assert all(isinstance(event, Trouble) for event in read(kind, run * 100_000 + b"x"))
+
+
+@pytest.mark.parametrize("example", ["oran", "srsran-udp", "gnuradio", "oai"])
 def test_any_value_of_a_config_may_be_anything(example):
     table = read_toml(ROOT / "examples" / "bridge" / f"{example}.toml")
     table |= {"rules": {"min_dwell_s": 1}, "pace": "tcp://127.0.0.1:1", "state": "folder"}

@@ -1,10 +1,11 @@
+import json
 from dataclasses import astuple
 
 import pytest
 
 from tests import needs
 from tests.adapters.live import assert_same_fixes, read, saved_fixes, source
-from tests.adapters.sources.frames import RMC, TPV, sentence
+from tests.adapters.sources.frames import GGA, RMC, TPV, VTG, sentence
 from uactl_adapters import Fix
 
 
@@ -40,6 +41,52 @@ def test_a_damaged_sentence_is_refused(line, complaint):
 def test_a_datagram_of_sentences_with_line_noise_and_a_tag_block():
     frame = b"\xb5b\0$GPG" + sentence(RMC) + b"\r\n\\" + sentence("s:car-7,c:1")[1:] + b"\\" + sentence(RMC)
     assert [fix.vehicle for fix in read("nmea", frame)] == [None, "car-7"]
+
+
+def fixes_by_sentence(*bodies):
+    feed = source("nmea")
+    return [*(feed.read(sentence(body)) for body in bodies), list(feed.finish())]
+
+
+def at(time, body=GGA):
+    return body.replace("235959.00", time).replace("120000.50", time)
+
+
+@pytest.mark.parametrize(
+    ("order", "given"),
+    [
+        ([GGA], [0, 2, 1]),
+        ([GGA, VTG], [0, 0, 1, 1, 0, 1]),
+        ([VTG, GGA], [0, 0, 0, 2, 0, 1]),
+        ([GGA, VTG, RMC], [0, 0, 1] * 3),
+        ([RMC, VTG, GGA], [1, 0, 0] * 3),
+        (["GPGLL,3351.0,S,07039.0,W,235959.00,A,A", GGA], [0, 0, 2, 0, 1, 0]),
+        (["GNGNS,235959.00,3351.0,S,07039.0,W,NA,09,0.9,520.0,30.0,,"], [0, 2, 1]),
+    ],
+)
+def test_each_instant_gives_one_fix_as_soon_as_the_receivers_habits_allow(order, given):
+    frames = fixes_by_sentence(*(at(f"12000{n}", body) for n in range(3) for body in order))
+    assert list(map(len, frames)) == [*given, 0]
+    fixes = [fix for frame in frames for fix in frame]
+    assert [(fix.lat, fix.lon, fix.time_s % 60) for fix in fixes] == [(-33.85, -70.65, n) for n in range(3)]
+    assert {fix.heading_deg for fix in fixes} == {45.5 if VTG in order else None}
+
+
+def test_time_without_a_date_goes_on_past_midnight():
+    assert [fix.time_s for fix in fixes_by_sentence(GGA, at("000000"))[1]] == [86_399, 86_400]
+
+
+def test_a_last_position_is_given_when_the_file_ends_and_dead_reckoning_never():
+    assert list(map(len, fixes_by_sentence(GGA))) == [0, 1]
+    assert not any(fixes_by_sentence(GGA.replace(",1,09", ",6,09"), GGA.replace(",1,09", ",0,09")))
+
+
+def test_sentences_that_lost_their_line_ends_are_all_read():
+    assert len(read("nmea", sentence(RMC) + sentence(at("120001", RMC)))) == 2
+
+
+def test_the_times_that_gpspipe_adds_are_passed_over():
+    assert read("gpsd", f"2026-02-01 12:00:00.123456: {json.dumps(TPV)}".encode()) == read("gpsd", TPV)
 
 
 @pytest.mark.parametrize("report", [TPV | {"mode": 1}, {"class": "TPV", "mode": 3}, {"class": "SKY"}])

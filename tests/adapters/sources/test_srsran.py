@@ -4,7 +4,8 @@ import pytest
 
 from tests import needs
 from tests.adapters.live import read, source, uactl
-from tests.adapters.sources.frames import UE, datagram, websocket_report
+from tests.adapters.sources.frames import LTE_REPORT, TABLE, UE, datagram, websocket_report
+from uactl import InvalidInput
 from uactl_adapters import Measurement, Release, Trouble
 
 
@@ -26,6 +27,52 @@ def test_both_transports_give_the_same_measurement(report):
 def test_an_unmeasured_snr_is_not_zero_decibels(unmeasured):
     (link,) = read("srsran", datagram(UE | unmeasured), reward="snr")
     assert (link.snr_db, link.reward_bps) == (None, None)
+
+
+@pytest.mark.parametrize("spelling", ["nan", "-nan", "NaN", "-inf", "Infinity"])
+def test_an_snr_that_is_no_number_is_unmeasured_and_costs_no_rate(spelling):
+    frame = json.dumps(datagram(UE, UE | {"pusch_snr_db": 1234, "note": "nan"})).replace("1234", spelling)
+    assert [(it.snr_db, it.reward_bps) for it in read("srsran", frame.encode())] == [(20, 5e6), (None, 5e6)]
+
+
+def efficiencies(*ues, **keys):
+    ues = [UE | {"ul_nof_nok": 0} | ue for ue in ues]
+    return [link.reward_bps for link in read("srsran", datagram(*ues), bandwidth_hz=1, **keys)]
+
+
+def test_an_mcs_needs_its_table_and_counts_for_each_layer():
+    with pytest.raises(InvalidInput, match="mcs_table"):
+        source("srsran", reward="mcs")
+    found = efficiencies({"ul_mcs": 10}, {"ul_mcs": 10, "ul_ri": 4.0}, reward="mcs", mcs_table="qam64")
+    assert found == pytest.approx([1.3281, 4 * 1.3281], abs=1e-3)
+
+
+def test_a_ue_that_reaches_mcs_28_is_known_to_have_the_64qam_table():
+    ues = [{"ul_mcs": 28}, {"ul_mcs": 10}, {"ul_mcs": 10, "rnti": 5}]
+    found = efficiencies(*ues, reward="mcs", mcs_table="qam256")
+    assert found == pytest.approx([5.5547, 1.3281, 2.5703], abs=1e-3)
+
+
+def test_unused_power_counts_toward_a_power_controlled_snr():
+    ues = [{"pusch_snr_db": 4.771, "last_phr": headroom_db} for headroom_db in (6.99, 0, -5)]
+    assert efficiencies(*ues, reward="snr") == pytest.approx([4, 2, 2], abs=1e-3)
+    with pytest.raises(InvalidInput, match="no downlink SNR"):
+        source("srsran", reward="snr", link="down")
+
+
+def test_the_report_of_srsran_4g():
+    (link,) = read("srsran", LTE_REPORT)
+    assert (link.cell, link.ue, link.reward_bps, link.snr_db) == ("3", "71", 7e6, 18.5)
+    assert "LTE" in read("srsran", LTE_REPORT, reward="mcs", mcs_table="qam64")[0].detail
+
+
+def test_the_consoles_table_is_read_by_its_heading():
+    feed, (heading, row) = source("srsran"), TABLE.encode().splitlines()
+    assert feed.read(heading) == []
+    assert feed.read(row) == [
+        Measurement("7", "17930", None, None, 930e3, 21.5, 24, 61, 0, 1450, reward_bps=930e3)
+    ]
+    assert "does not fit" in feed.read(row[:-12])[0].detail
 
 
 def test_the_downlink_can_be_read_instead():
