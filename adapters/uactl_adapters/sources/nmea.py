@@ -1,7 +1,7 @@
 """NMEA 0183 positions from any talker: RMC sentences, or else GGA, GNS or GLL, with the velocity of VTG.
 
-A receiver may send one instant in several sentences, in any order. RMC holds all of a fix and is given at
-once. A position from another sentence waits for the RMC or the VTG that followed it in the instant before.
+A receiver may send one instant in several sentences, in any order. RMC holds all of a fix, so the others
+count only for a receiver that does not send it. A position then waits for its VTG, if the receiver sends one.
 """
 
 import re
@@ -24,6 +24,7 @@ _FIELDS = {"RMC": 10, "GGA": 7, "GNS": 7, "GLL": 7, "VTG": 5}
 _NOT_A_FIX = ("N", "E", "M")  # the mode letters for not valid, dead reckoning and manual input
 _NOT_A_GGA_FIX = ("", "0", "6", "7")  # the same, as GGA's quality
 _NO_FIX = "sentences in which the receiver has no fix"
+_RMC_PATIENCE = 50  # the sentences without an RMC after which a receiver is taken to send it no more
 _DAY_S = 86_400
 _MAX_SENDERS = 4096
 
@@ -36,43 +37,34 @@ class _Receiver:
     clock_s: float | None = None
     held: Fix | None = None
     velocity: tuple[float | None, float | None] | None = None  # of a VTG that came before its position
-    sent_rmc: bool = False
-    awaits_rmc: bool = True
     sends_vtg: bool = False
-    sends_rmc: bool = False
+    is_first_instant: bool = True  # in which an RMC may yet come
+    rmc_patience: int = 0
 
-    def begin(self, clock_s: float | None) -> Iterator[Fix]:
-        """Go on to the instant at this time of day, and give what is held of the last one."""
-        yield from self.release()
-        if self.clock_s is not None:
-            self.midnight_s += _DAY_S * (clock_s is not None and clock_s < self.clock_s - _DAY_S / 2)
-            self.awaits_rmc = self.sent_rmc
-        self.clock_s, self.sent_rmc = clock_s, False
+    def take_rmc(self) -> None:
+        self.held, self.clock_s, self.rmc_patience = None, None, _RMC_PATIENCE
 
     def take_position(self, fix: Fix, clock_s: float) -> Iterator[Fix]:
         if clock_s == self.clock_s:
             return
-        yield from self.begin(clock_s)
-        self.held = replace(fix, time_s=self.midnight_s + clock_s)
+        yield from self.release()
+        if self.clock_s is not None:
+            self.is_first_instant = False
+            self.midnight_s += _DAY_S * (clock_s < self.clock_s - _DAY_S / 2)
+        self.clock_s, self.held = clock_s, replace(fix, time_s=self.midnight_s + clock_s)
         if self.velocity:
             yield from self.take_velocity(*self.velocity)
-        elif not (self.awaits_rmc or self.sends_vtg):
+        elif not (self.is_first_instant or self.sends_vtg):
             yield from self.release()
 
     def take_velocity(self, speed_mps: float | None, heading_deg: float | None) -> Iterator[Fix]:
         self.sends_vtg, self.velocity = True, None
         if self.held and self.held.speed_mps is None:
             self.held = replace(self.held, speed_mps=speed_mps, heading_deg=heading_deg)
-            if not self.awaits_rmc:
+            if not self.is_first_instant:
                 yield from self.release()
-        elif not self.sent_rmc:
+        else:
             self.velocity = (speed_mps, heading_deg)
-
-    def take_rmc(self, clock_s: float | None) -> Iterator[Fix]:
-        if clock_s != self.clock_s:
-            yield from self.begin(clock_s)
-        self.held = self.velocity = None
-        self.sent_rmc = self.sends_rmc = True
 
     def release(self) -> Iterator[Fix]:
         if held := self.held:
@@ -110,28 +102,24 @@ class Nmea(Source):
         receiver = self._receivers.setdefault(vehicle, _Receiver())
         if kind[1] == "RMC":
             yield from self._rmc(receiver, vehicle, fields)
+        elif receiver.rmc_patience:
+            receiver.rmc_patience -= 1
+            self.pass_over("GGA, GNS, GLL and VTG sentences of a receiver that sends RMC")
         elif kind[1] == "VTG":
             # Before version 2.3, the four values stood without their unit letters.
             yield from receiver.take_velocity(*_velocity(fields[5 if len(fields) > 5 else 3], fields[1]))
-        elif kind[1] == "GLL" and receiver.sends_rmc:
-            self.pass_over("GLL sentences of a receiver that sends RMC")
         else:
             yield from self._position(receiver, vehicle, kind[1], fields)
 
     def _rmc(self, receiver: _Receiver, vehicle: str | None, fields: list[str]) -> Iterator[Fix]:
         _, time, status, lat, north, lon, east, knots, course, date, *rest = fields
-        clock_s = _clock_s(time) if time else None
-        fix = None
-        if status == "A" and not (rest[2:] and rest[2] in _NOT_A_FIX):
-            midnight_s = _midnight_s(date) if date else None
-            time_s = None if midnight_s is None or clock_s is None else midnight_s + clock_s
-            fix = Fix(*_place(lat, north, lon, east), *_velocity(knots, course), time_s, vehicle)
-        yield from receiver.take_rmc(clock_s)
-        if fix is None:
+        receiver.take_rmc()
+        if status != "A" or (rest[2:] and rest[2] in _NOT_A_FIX):
             self.pass_over(_NO_FIX)
             return
-        receiver.midnight_s = midnight_s or receiver.midnight_s
-        yield fix
+        receiver.midnight_s = _midnight_s(date) if date else receiver.midnight_s
+        time_s = receiver.midnight_s + _clock_s(time) if date and time else None
+        yield Fix(*_place(lat, north, lon, east), *_velocity(knots, course), time_s, vehicle)
 
     def _position(
         self, receiver: _Receiver, vehicle: str | None, kind: str, fields: list[str]

@@ -72,6 +72,11 @@ def test_each_instant_gives_one_fix_as_soon_as_the_receivers_habits_allow(order,
     assert {fix.heading_deg for fix in fixes} == {45.5 if VTG in order else None}
 
 
+def test_a_receiver_that_stops_sending_rmc_is_read_again():
+    frames = fixes_by_sentence(RMC, *(at(f"1201{n:02}") for n in range(60)))
+    assert [fix.time_s for fix in frames[-2]] == [1_769_947_319]
+
+
 def test_time_without_a_date_goes_on_past_midnight():
     assert [fix.time_s for fix in fixes_by_sentence(GGA, at("000000"))[1]] == [86_399, 86_400]
 
