@@ -23,14 +23,15 @@ _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
 _MAX_LEGEND = 20  # as many as there are colours
 
 
-def draw_map(controller: Controller, path: Path, speed_mps: float, marked: Context | None) -> None:
+def draw_map(
+    controller: Controller, path: Path, time_s: float, speed_mps: float, marked: Context | None
+) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InvalidInput("--map", f"must end in {', '.join(_FORMATS)}, unlike {path.name!r}")
-    places, winners, rates_bps = zip(*_winners(controller, speed_mps), strict=True)
+    places, winners, rates_bps = zip(*_winners(controller, time_s, speed_mps), strict=True)
     config = controller.config
-    side_m = np.diff(np.unique(np.round(places, 3))).min(
-        initial=config.grid_m
-    )  # a policy may split the grid's squares
+    # A policy may split the grid's squares.
+    side_m = np.diff(np.unique(np.round(places, 3))).min(initial=config.grid_m)
     squares = list(np.array(places)[:, np.newaxis] + _CORNERS * side_m)
     # The ten strong colours first, then their pale twins.
     palette = colormaps["tab20"]
@@ -53,10 +54,12 @@ def draw_map(controller: Controller, path: Path, speed_mps: float, marked: Conte
     figure.savefig(path, dpi=130)
 
 
-def _winners(controller: Controller, speed_mps: float) -> list[tuple[tuple[float, float], str, float]]:
+def _winners(
+    controller: Controller, time_s: float, speed_mps: float
+) -> list[tuple[tuple[float, float], str, float]]:
     out_of_service, found = controller.status().out_of_service, []
     for x_m, y_m in controller.places().tolist():
-        beliefs = controller.explain(Context(0.0, x_m, y_m, speed_mps))
+        beliefs = controller.explain(Context(time_s, x_m, y_m, speed_mps))
         for cell in ranked(beliefs, out_of_service)[:1]:
             if beliefs[cell].expected_rate_bps > 0:
                 found.append(((x_m, y_m), cell, beliefs[cell].expected_rate_bps))

@@ -1,68 +1,63 @@
-"""Status and beliefs as tables in a terminal."""
+"""Tables and lines for a terminal. Ids are anyone's text, so they are neither markup nor control codes."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from uactl.cli.views.verdict import rate_text
-from uactl.core.messages import Belief, Status
 from uactl.readers.text import printable
 
-
-def print_status(address: str, policy: str, status: Status, problems: Sequence[str]) -> None:
-    _print(
-        _text(f"{address} runs {policy}, with {status.memory_bytes / 1e6:.1f} MB of tables."),
-        *(_text(f"Problem: {problem}") for problem in problems),
-        _table(
-            ["cell", "samples", "in service"],
-            (
-                [cell, f"{count:,}", "no" if cell in status.out_of_service else "yes"]
-                for cell, count in status.samples.items()
-            ),
-        ),
-        _table(["counter", "count"], ([name, f"{count:,}"] for name, count in status.counters.items())),
-        _table(
-            ["table", "used", "capacity"],
-            ([name, f"{used:,}", f"{most:,}"] for name, (used, most) in status.tables.items()),
-        ),
-    )
+WIDTH = 80
 
 
-def print_beliefs(beliefs: Mapping[str, Belief], out_of_service: Collection[str], why: str) -> None:
-    rows = (
-        [
-            cell,
-            rate_text(belief.expected_rate_bps),
-            rate_text(belief.spread_bps),
-            f"{belief.samples:,.1f}",
-            rate_text(belief.ceiling_bps),
-            "out of service" if cell in out_of_service else "yes" if belief.competitive else "no",
-        ]
-        for cell, belief in sorted(beliefs.items(), key=lambda item: -item[1].expected_rate_bps)
-    )
-    _print(_text(why), _table(["cell", "expected", "spread", "samples", "ceiling", "competitive"], rows))
-
-
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if column else "left", overflow="fold")
+        made.add_column(heading, justify="right" if column else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(_text, row))
-    return table
+        made.add_row(*(Text(printable(text)) for text in row))
+    return made
 
 
-def _text(text: str) -> Text:
-    """Cell ids are anyone's text, so they are neither markup nor control codes."""
-    return Text(printable(text))
-
-
-def _print(first: Text, *rest: Text | Table) -> None:
+def print_parts(*parts: str | Table) -> None:
+    """Print paragraphs and tables with a blank line between them."""
     console = Console()
-    console.print(first)
-    for part in rest:
-        console.line()
-        console.print(part)
+    for number, part in enumerate(parts):
+        if number:
+            console.line()
+        console.print(Text(printable(part)) if isinstance(part, str) else part)
+
+
+def shortened(text: str, width: int) -> str:
+    line = Text(printable(text))
+    line.truncate(width, overflow="ellipsis")
+    return line.plain
+
+
+def wrapped(text: str, most: int) -> list[str]:
+    """A paragraph in at most `most` lines, of which all but the first are indented."""
+    lines = [line.plain.rstrip() for line in Text(printable(text)).wrap(Console(), WIDTH - 2)]
+    if len(lines) > most:
+        lines[most - 1 :] = [shortened(" ".join(lines[most - 1 :]), WIDTH - 2)]
+    return [lines[0], *(f"  {line}" for line in lines[1:])]
+
+
+def listed(heading: str, items: Sequence[str], most: int) -> list[str]:
+    """As many whole items as fit in `most` lines, and how many more there are."""
+    lines = [f"{heading}:"]
+    for number, item in enumerate(items):
+        rest = len(items) - number - 1
+        entry = f" {shortened(item, WIDTH - 24)}{',' if rest else ''}"
+        is_last_line = len(lines) == most
+        room = WIDTH - cell_len(lines[-1]) - (len(f" and {rest:,} more") if is_last_line and rest else 0)
+        if cell_len(entry) <= room:
+            lines[-1] += entry
+        elif is_last_line:
+            lines[-1] += f" and {rest + 1:,} more"
+            break
+        else:
+            lines.append(f" {entry}")
+    return lines if items else []

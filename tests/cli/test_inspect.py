@@ -20,6 +20,8 @@ def test_status_shows_a_running_server():
         controller.set_in_service("west", False)
         shown = json.loads(uactl("status", "--controller", client.address, "--timeout-s", 60, "--json"))
         text = uactl("status", "--controller", client.address, "--timeout-s", 60)
+        in_full = uactl("status", "--controller", client.address, "--timeout-s", 60, "--all")
+    assert ["tickets", "5", "1,024"] in [line.split() for line in in_full.splitlines()]
     assert shown["counters"] == controller.status().counters
     assert (shown["policy"], shown["out_of_service"], shown["problems"]) == ("pooled", ["west"], [])
     assert ["reports", "5"] in [line.split() for line in text.splitlines()]
@@ -66,8 +68,8 @@ def test_explain_says_what_is_missing(tmp_path, monkeypatch, arguments, message)
         uactl("explain", "--state", "state", *arguments)
 
 
-def belief(rate_bps, competitive=True):
-    return Belief(4, rate_bps, rate_bps, 3e7, 1.6e9, competitive)
+def belief(rate_bps, competitive=True, **parts):
+    return Belief(4, rate_bps, rate_bps, 3e7, 1.6e9, competitive, **{"worth_bps": rate_bps, **parts})
 
 
 @pytest.mark.parametrize(
@@ -81,6 +83,13 @@ def belief(rate_bps, competitive=True):
         ({"a": belief(5e8), "b": belief(4.9e8)}, "a", "less than the map is unsure of, and would not pay"),
         ({"a": belief(5e8), "b": belief(9e8, competitive=False), "off": belief(1e9)}, "a", "the only"),
         ({"a": belief(0), "b": belief(0)}, None, "cannot tell a from b"),
+        (
+            {"a": belief(5e8), "b": belief(6e8, load=3, risk=0.2, move_cost_bps=6e7, worth_bps=3e8)},
+            "a",
+            "600 Mbit/s of b, which is worth less, as moving there costs 60 Mbit/s, and its load is 3.0 "
+            "against 0.0, and its risk of losing the link is 20% against 0%.",
+        ),
+        ({"a": belief(5e8, known=False), "b": belief(4e8, known=False)}, None, "does not know"),
         ({"off": belief(1e9)}, None, "No cell is in service"),
     ],
 )
