@@ -95,7 +95,7 @@ def bridge(
             as_json,
             False,
         )
-        _say("every decision is as recorded")
+        _say(playback.verdict)
         return
     if config is None:
         raise InvalidInput("CONFIG", "is missing; give a config file, or --play RECORDING")
@@ -142,7 +142,7 @@ def _show(
             if lines := "\n".join(filter(None, map(line_of, outputs))):
                 console.print(lines) if screen else print(lines, flush=True)
             if screen and time.monotonic() - drawn_s > _REFRESH_S:
-                screen.update(view.dashboard(status()), refresh=True)
+                screen.update(view.dashboard(status(), console.width, console.height - 1), refresh=True)
                 drawn_s = time.monotonic()
     if as_json:
         print(json.dumps({"event": "status", **status()}))

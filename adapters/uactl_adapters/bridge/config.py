@@ -29,6 +29,7 @@ class Rules:
     backoff_s: float = 5.0
     max_backoff_s: float = 60.0
     max_fix_age_s: float = 2.5
+    dying_lead_db: float = 6.0
 
     def __post_init__(self) -> None:
         for rule in fields(self):

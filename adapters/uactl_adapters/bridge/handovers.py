@@ -1,4 +1,9 @@
-"""When a vehicle may be moved, and what became of each command."""
+"""When a vehicle may be moved.
+
+It stays for a dwell time after each move, and keeps off a target that has failed it. Both rules protect a
+link that works, so a dying link overrides them. A link is dying if it has stopped carrying its traffic, or if
+a neighbour's signal leads its own by `dying_lead_db`.
+"""
 
 import math
 from collections import defaultdict
@@ -8,36 +13,67 @@ from dataclasses import dataclass, field
 from uactl_adapters.bridge.config import Rules
 from uactl_adapters.bridge.vehicles import Command, Vehicle
 
+A3_OFFSET_DB = 3.0
+
+_DEAD_PERIODS = 0.75
+_DEAD_S = 0.5  # a working link may carry nothing for a moment
+_FRESH_PERIODS = 2.5
+
+
+@dataclass(frozen=True, slots=True)
+class _Bar:
+    wait_s: float
+    until_s: float
+    lead_db: float
+    """How far a neighbour led when the handover failed. The link outlived that, so it takes more to lift."""
+
 
 @dataclass(slots=True)
 class _History:
     dwell_until_s: float = -math.inf
-    backoff: dict[str, tuple[float, float]] = field(default_factory=dict)  # target -> how long, until when
+    bars: dict[str, _Bar] = field(default_factory=dict)
 
 
 class Handovers:
     def __init__(self, rules: Rules, period_s: float) -> None:
-        self._rules = rules
+        self._rules, self._period_s = rules, period_s
         # A little less, so that a report that comes early does not cost a whole period.
         self._dwell_s = rules.min_dwell_s - min(period_s, rules.min_dwell_s) / 10
         self._histories: dict[Vehicle, _History] = defaultdict(_History)
         self._last_id = 0
         self.pending: dict[Vehicle, Command] = {}
+        """The commands whose outcome the bridge is waiting for, the oldest first."""
 
     def eligible(self, vehicle: Vehicle, cells: Sequence[str], now_s: float) -> tuple[str, ...]:
         """The cells that the vehicle may use in the coming period."""
-        history = self._histories[vehicle]
-        if vehicle in self.pending:
-            return (vehicle.cell or self.pending[vehicle].target,)
-        if vehicle.cell and now_s < history.dwell_until_s:
+        history, lead_db = self._histories[vehicle], self.lead_db(vehicle, now_s)
+        if self.is_dead(vehicle):
+            return tuple(cells)
+        fading = lead_db >= self._rules.dying_lead_db
+        if vehicle.cell and now_s < history.dwell_until_s and not fading:
             return (vehicle.cell,)
-        barred = {cell for cell, (_, until_s) in history.backoff.items() if now_s < until_s} - {vehicle.cell}
-        return tuple(cell for cell in cells if cell not in barred)
+        barred = {
+            cell
+            for cell, bar in history.bars.items()
+            if now_s < bar.until_s and not (fading and lead_db > bar.lead_db + A3_OFFSET_DB)
+        }
+        return tuple(cell for cell in cells if cell not in barred or cell == vehicle.cell)
+
+    def is_dead(self, vehicle: Vehicle) -> bool:
+        ue, dead_s = vehicle.ue, max(_DEAD_PERIODS * self._period_s, _DEAD_S)
+        return ue is not None and ue.failing and ue.heard_s - ue.alive_s >= dead_s
+
+    def has_report(self, vehicle: Vehicle, now_s: float) -> bool:
+        age_s = now_s - vehicle.signals.latest.time_s
+        return age_s <= max(_FRESH_PERIODS * self._period_s, self._rules.max_fix_age_s)
+
+    def lead_db(self, vehicle: Vehicle, now_s: float) -> float:
+        """How far the strongest neighbour leads the serving cell, as far as is known."""
+        lead_db = vehicle.signals.lead_db(vehicle.cell) if self.has_report(vehicle, now_s) else None
+        return -math.inf if lead_db is None else lead_db
 
     def would_confuse(self, vehicle: Vehicle, target: str) -> bool:
         """Whether two new UEs could not be told apart: both on one cell, or in a ring such as a swap."""
-        if vehicle.ue is None or vehicle.ue.named:
-            return False
         came_from = {move.target: move.source for move in self.pending.values()}
         if target in came_from:
             return True
@@ -46,29 +82,23 @@ class Handovers:
             cell = came_from.pop(cell)
         return cell == target
 
-    def begin(self, vehicle: Vehicle, target: str, now_s: float) -> int:
+    def new_id(self, now_s: float) -> int:
         # Ids follow the clock, so that a stack never takes a restarted bridge's command for a repeat.
         self._last_id = max(self._last_id + 1, int(now_s * 1e6))
-        self.pending[vehicle] = vehicle.expected = Command(self._last_id, vehicle.cell, target, now_s)
         return self._last_id
 
-    def arrive(self, vehicle: Vehicle, cell: str, now_s: float) -> str:
-        """Note that the vehicle is on `cell`, and say how that came about."""
-        before, expected = vehicle.cell, vehicle.expected
-        vehicle.cell, vehicle.expected = cell, None
-        if before is None and expected is None:
-            return "attached"
+    def begin(self, vehicle: Vehicle, target: str, now_s: float) -> int:
+        number = self.new_id(now_s)
+        self.pending[vehicle] = vehicle.expected = Command(number, vehicle.cell, target, now_s)
+        vehicle.window.disturbed = True
+        return number
+
+    def arrived(self, vehicle: Vehicle, since_s: float, *, cleared: str | None = None) -> None:
+        """Start the dwell time. A target that has just taken the vehicle is `cleared` of its failures."""
         history = self._histories[vehicle]
-        history.dwell_until_s = (vehicle.ue.first_s if vehicle.ue else now_s) + self._dwell_s
-        if expected is None:
-            return "moved" if cell != before else "reattached"
-        if cell == expected.target:
-            self.pending.pop(vehicle, None)
-            history.backoff.pop(cell, None)
-            return "confirmed"
-        if vehicle in self.pending:
-            self.give_up(vehicle, now_s)
-        return "cancelled" if cell == before else "diverted"
+        history.dwell_until_s = since_s + self._dwell_s
+        history.bars.pop(cleared or "", None)
+        self.pending.pop(vehicle, None)
 
     def overdue(self, now_s: float) -> list[Vehicle]:
         return [
@@ -78,10 +108,13 @@ class Handovers:
     def give_up(self, vehicle: Vehicle, now_s: float) -> None:
         """Bar the target, for twice as long as the last time, and let the vehicle be for a dwell time."""
         target, history = self.pending.pop(vehicle).target, self._histories[vehicle]
-        last_s, _ = history.backoff.get(target, (0.0, 0.0))
-        wait_s = min(max(2 * last_s, self._rules.backoff_s), self._rules.max_backoff_s)
-        history.backoff[target] = (wait_s, now_s + wait_s)
+        wait_s = self.longer_wait_s(history.bars[target].wait_s if target in history.bars else 0.0)
+        lead_db = max(vehicle.lead_db, self.lead_db(vehicle, now_s))
+        history.bars[target] = _Bar(wait_s, now_s + wait_s, lead_db)
         history.dwell_until_s = now_s + self._dwell_s
+
+    def longer_wait_s(self, last_s: float) -> float:
+        return min(max(2 * last_s, self._rules.backoff_s), self._rules.max_backoff_s)
 
     def forget(self, vehicle: Vehicle) -> None:
         self._histories.pop(vehicle, None)

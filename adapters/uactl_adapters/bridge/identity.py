@@ -1,11 +1,13 @@
 """Which UE is which vehicle.
 
-A RAN gives a UE a new name at every handover and says nothing that ties the two. In order of trust:
+A RAN gives a UE a new name at every handover, and its metrics do not tie the two. In order of trust:
 
-1. A vehicle is the UE that its own feed, an attachment message or the config says it is.
+1. A vehicle is the UE that its own feed, an attachment message or the config says it is, and then each UE
+   that a control-plane log says has taken over from that one.
 2. A vehicle whose UE has gone is one of the UEs that appeared about then: on the source or the target, if a
    commanded handover put one on the target, or else on any cell. A new vehicle is one that appeared with it.
 3. Failing that, a vehicle is one of the UEs that nobody has.
+4. After a gNB has restarted, a vehicle is once more the UE that the config says it starts as.
 
 Under 2 and 3, a vehicle gets a UE only if that is its one candidate and no other vehicle's one candidate.
 Taking it may leave another vehicle with one. Whoever keeps two stays unknown, and teaches nothing.
@@ -14,100 +16,123 @@ Taking it may leave another vehicle with one. Whoever keeps two stays unknown, a
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
-from uactl_adapters.bridge.health import Health
-from uactl_adapters.bridge.vehicles import Command, Ue, Vehicle, Window
+from uactl_adapters.bridge.signals import Signals
+from uactl_adapters.bridge.ues import MAX_UES, MISSED_PERIODS, Ue, Ues
+from uactl_adapters.bridge.vehicles import Vehicle, Window
 
-MAX_UES = 4096
-
-_MISSED_PERIODS = 1.5  # a report is overdue; also how far out of step two cells' reports can be
 _CLAIM_PERIODS = 2.5
 _SUCCESSOR_PERIODS = 5
-_FORGET_PERIODS = 10
+_LINGER_S = 5.0  # a gNB lists a UE for 4 s after its link has failed
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A vehicle has a new UE.
+
+    It has `reestablished` its link if it lost it on the way, and it is `presumed` under rule 4.
+    """
+
+    vehicle: Vehicle
+    ue: Ue
+    reestablished: bool = False
+    presumed: bool = False
 
 
 class Identities:
-    def __init__(self, period_s: float, feeds: Mapping[str, Health]) -> None:
-        self._period_s, self._missed_s = period_s, _MISSED_PERIODS * period_s
-        self._feeds = feeds
-        self._ues: dict[tuple[str, str], Ue] = {}
+    def __init__(self, period_s: float, ues: Ues) -> None:
+        self._period_s, self._missed_s = period_s, MISSED_PERIODS * period_s
+        self._ues = ues
         self._claims: dict[tuple[str, str], tuple[str, float]] = {}  # UE -> vehicle, until when
-
-    def hear(self, cell: str, name: str, feed: str, now_s: float) -> Ue | None:
-        """The UE that a measurement is of, or None if the table is full."""
-        ue = self._ues.get((cell, name))
-        if ue is None:
-            if len(self._ues) >= MAX_UES:
-                return None
-            ue = self._ues[cell, name] = Ue(cell, name, feed, now_s, now_s)
-        ue.feed, ue.heard_s = feed, now_s
-        return ue
-
-    def release(self, cell: str | None, name: str, feed: str) -> None:
-        """End a UE. Where the feed names no cell, do so only if it can mean just one."""
-        if cell is None:
-            cells = [ue.cell for ue in self._ues.values() if (ue.name, ue.feed) == (name, feed)]
-            cell = cells[0] if len(cells) == 1 else ""
-        if ue := self._ues.get((cell, name)):
-            self._end(ue)
 
     def claim(self, cell: str, name: str, vehicle: str, now_s: float = math.inf) -> None:
         """Note that a UE is said to be a vehicle. Without a time, that holds until the UE is heard."""
+        if (ue := self._ues.find(cell, name)) and ue.successor:  # It has moved since the vehicle spoke.
+            cell, name = ue.newest().cell, ue.newest().name
         if len(self._claims) < MAX_UES or (cell, name) in self._claims:
             self._claims[cell, name] = (vehicle, now_s + _CLAIM_PERIODS * self._period_s)
 
-    def is_live(self, ue: Ue | None, now_s: float) -> bool:
-        return ue is not None and not ue.released and now_s - ue.heard_s <= self._missed_s
+    def succeed(self, old: Ue, new: Ue, feed: str, now_s: float) -> Vehicle | None:
+        """Take a log's word that one UE has become another, and return the vehicle that goes with it."""
+        self._ues.end(old, feed, now_s)
+        old.successor, new.born_s, new.signals = new, old.born_s, old.signals
+        new.f1ap_id = old.f1ap_id if new.f1ap_id is None else new.f1ap_id
+        new.amf_ue_ngap_id = old.amf_ue_ngap_id if new.amf_ue_ngap_id is None else new.amf_ue_ngap_id
+        if claim := self._claims.pop((old.cell, old.name), None):
+            self._claims.setdefault((new.cell, new.name), claim)
+        if vehicle := old.vehicle:
+            self._link(vehicle, new, now_s)
+        return vehicle
 
-    def strangers(self, now_s: float) -> list[Ue]:
-        return [ue for ue in self._ues.values() if ue.vehicle is None and self.is_live(ue, now_s)]
-
-    def settle(self, vehicles: Mapping[str, Vehicle], now_s: float) -> tuple[list[Vehicle], set[Vehicle]]:
+    def settle(self, vehicles: Mapping[str, Vehicle], now_s: float) -> tuple[list[Link], set[Vehicle]]:
         """Return the vehicles that got a new UE, and those that could be any of several."""
-        for ue in [ue for ue in self._ues.values() if now_s - ue.heard_s > _FORGET_PERIODS * self._period_s]:
-            self._end(ue)
-        linked = self._follow_claims(vehicles, now_s)
+        self._ues.forget_the_silent(now_s)
+        links = self._follow_claims(vehicles, now_s)
         configured = {name for name, until_s in self._claims.values() if until_s == math.inf}
         seekers = [it for it in vehicles.values() if it.name not in configured and self._seeks(it, now_s)]
         candidates: dict[Vehicle, list[Ue]] = {}
         for rule in (self._likely, self._possible):
-            free = [ue for ue in self.strangers(now_s) if not ue.named]
+            free, linked = self._free(now_s), {link.vehicle for link in links}
             candidates = {it: rule(it, free, now_s) for it in seekers if it not in linked}
             for vehicle, ue in _forced_pairs(self._without_doubtful(candidates, now_s)).items():
                 del candidates[vehicle]
                 if self._is_sure(vehicle, ue, now_s):
-                    self._link(vehicle, ue)
-                    linked.append(vehicle)
-        return linked, {it for it, ues in candidates.items() if ues and not self.is_live(it.ue, now_s)}
+                    links.append(Link(vehicle, ue, self._missed_its_target(vehicle, ue)))
+                    self._link(vehicle, ue, now_s)
+        ambiguous = [it for it, ues in candidates.items() if ues and not self._ues.is_live(it.ue, now_s)]
+        links += self._start_again(ambiguous, now_s)
+        return links, set(ambiguous) - {link.vehicle for link in links}
 
-    def _follow_claims(self, vehicles: Mapping[str, Vehicle], now_s: float) -> list[Vehicle]:
+    def may_be_elsewhere(self, vehicle: Vehicle, now_s: float) -> bool:
+        """Whether its UE may be a dead one that is still listed, while it carries on as another."""
+        old = vehicle.ue
+        if old is None or not old.failing or old.named or self._ues.is_followed(old, now_s):
+            return False
+        return any(ue.carried_s > old.alive_s for ue in self._successors(vehicle, self._free(now_s)))
+
+    def _free(self, now_s: float) -> list[Ue]:
+        return [ue for ue in self._ues.strangers(now_s) if not ue.named]
+
+    def _follow_claims(self, vehicles: Mapping[str, Vehicle], now_s: float) -> list[Link]:
         claimed: dict[Vehicle, list[Ue]] = {}
         for key, (name, until_s) in list(self._claims.items()):
-            vehicle = vehicles.get(name)
+            vehicle, ue = vehicles.get(name), self._ues.find(*key)
             # The config's word is for the start alone: later, its RNTI may be anyone's.
             if until_s < now_s or (until_s == math.inf and vehicle and vehicle.ue):
                 del self._claims[key]
-            elif vehicle and self.is_live(self._ues.get(key), now_s):
-                claimed.setdefault(vehicle, []).append(self._ues[key])
-        linked = []
+            elif vehicle and ue and self._ues.is_live(ue, now_s):
+                claimed.setdefault(vehicle, []).append(ue)
+        links = []
         for vehicle, ues in claimed.items():
             *older, newest = sorted(ues, key=lambda ue: ue.first_s)
-            if all(ue.heard_s < newest.first_s for ue in older):
+            if all(_has_given_way(ue, newest) for ue in older):
                 del self._claims[newest.cell, newest.name]
                 if newest is not vehicle.ue:
-                    self._link(vehicle, newest)
-                    linked.append(vehicle)
-        return linked
+                    links.append(Link(vehicle, newest))
+                    self._link(vehicle, newest, now_s)
+        return links
+
+    def _start_again(self, ambiguous: list[Vehicle], now_s: float) -> list[Link]:
+        """Rule 4. A gNB is taken to have restarted if none of its UEs is older than the vehicle's loss."""
+        links = []
+        for vehicle in ambiguous:
+            old, ue = vehicle.ue, self._ues.find(*vehicle.starts_as) if vehicle.starts_as else None
+            if old and ue and ue.vehicle is None and self._ues.is_live(ue, now_s):
+                others = (it for it in self._ues if it.feeds & ue.feeds and self._ues.is_live(it, now_s))
+                if all(it.born_s > old.heard_s for it in others):
+                    links.append(Link(vehicle, ue, presumed=True))
+                    self._link(vehicle, ue, now_s)
+        return links
 
     def _seeks(self, vehicle: Vehicle, now_s: float) -> bool:
         """A vehicle that was told to move is a rival for a new UE even before its old one has gone."""
-        if vehicle.ue is None:
+        old = vehicle.ue
+        if old is None:
             return vehicle.fix_age_s(now_s) <= _CLAIM_PERIODS * self._period_s
-        return not vehicle.ue.named and (vehicle.expected is not None or self._is_gone(vehicle.ue))
-
-    def _is_gone(self, ue: Ue) -> bool:
-        """Silence shows that a UE has gone only while its feed is talking."""
-        return ue.released or self._feeds[ue.feed].heard_s - ue.heard_s > self._missed_s
+        if old.named or self._ues.is_followed(old, now_s):
+            return False
+        return vehicle.expected is not None or self._ues.is_gone(old)
 
     def _is_driving(self, vehicle: Vehicle, now_s: float) -> bool:
         """With no fix of late, or none since its UE went, a vehicle may have been switched off."""
@@ -118,16 +143,17 @@ class Identities:
         """The candidates under rule 2."""
         old, command = vehicle.ue, vehicle.expected
         if old is None:
-            return [ue for ue in free if abs(ue.first_s - vehicle.first_s) <= self._missed_s]
-        later = self._successors(old, command, free)
+            return [ue for ue in free if abs(ue.born_s - vehicle.first_s) <= self._missed_s]
+        later = self._successors(vehicle, free)
         likely = [ue for ue in later if self._is_as_sent(vehicle, ue)]
         if self._is_driving(vehicle, now_s):
-            if command and (likely or not self._is_gone(old)):
+            if command and (likely or not self._ues.is_gone(old)):
                 likely += [ue for ue in later if ue.cell == command.source and self._is_prompt(old, ue)]
             else:
                 until_s = old.heard_s + _SUCCESSOR_PERIODS * self._period_s
-                likely = [ue for ue in later if ue.first_s <= until_s]
-        vehicle.suspects = {ue for ue in vehicle.suspects.union(likely) if ue.vehicle is None}
+                likely = [ue for ue in later if ue.born_s <= until_s]
+        suspects = (ue.newest() for ue in vehicle.suspects.union(likely))
+        vehicle.suspects = {ue for ue in suspects if ue.vehicle is None}
         return [] if self._has_lost_the_trail(vehicle) else likely
 
     def _possible(self, vehicle: Vehicle, free: list[Ue], now_s: float) -> list[Ue]:
@@ -137,17 +163,37 @@ class Identities:
             return free
         if any(self._is_as_sent(vehicle, ue) for ue in free) and not self._has_lost_the_trail(vehicle):
             return self._likely(vehicle, free, now_s)
-        adrift = self._is_gone(old) and self._is_driving(vehicle, now_s)
-        return self._successors(old, vehicle.expected, free) if adrift else []
+        if not (self._ues.is_gone(old) and self._is_driving(vehicle, now_s)):
+            return []
+        # An idle UE shows no failure, so it may have been dead for as long as a gNB would list it.
+        since_s = max(old.carried_s, old.heard_s - _LINGER_S)
+        return self._successors(vehicle, free) or [ue for ue in free if ue.born_s > since_s]
 
-    def _successors(self, old: Ue, command: Command | None, free: list[Ue]) -> list[Ue]:
-        since_s = command.sent_s if command else old.heard_s - self._missed_s
-        return [ue for ue in free if ue.first_s > since_s]
+    def _successors(self, vehicle: Vehicle, free: list[Ue]) -> list[Ue]:
+        """The UEs that appeared since its own was last known to be working."""
+        old, command = vehicle.ue, vehicle.expected
+        since_s = old.alive_s - self._missed_s if old else -math.inf
+        if old and command:
+            since_s = min(command.sent_s, old.alive_s)
+        return [ue for ue in free if ue.born_s > since_s]
 
     def _has_lost_the_trail(self, vehicle: Vehicle) -> bool:
         """A suspect that has gone in its turn may have been this vehicle, which could then be anywhere."""
         old = vehicle.ue
-        return old is not None and self._is_gone(old) and any(map(self._is_gone, vehicle.suspects))
+        if old is None or not self._ues.is_gone(old):
+            return False
+        return any(self._ues.is_gone(ue) and not self._was_reserved(ue, old) for ue in vehicle.suspects)
+
+    def _was_reserved(self, ue: Ue, old: Ue) -> bool:
+        """A target lists a UE as soon as it is prepared. If no radio arrives, it comes and goes idle."""
+        return self._ues.is_gone(ue) and ue.carried_s < ue.first_s and ue.heard_s <= old.heard_s
+
+    def _missed_its_target(self, vehicle: Vehicle, found: Ue) -> bool:
+        old, command = vehicle.ue, vehicle.expected
+        if old is None or command is None:
+            return False
+        earlier = (ue for ue in vehicle.suspects if ue.cell == command.target and ue.first_s < found.first_s)
+        return any(self._was_reserved(ue, old) for ue in earlier)
 
     def _without_doubtful(
         self, candidates: Mapping[Vehicle, list[Ue]], now_s: float
@@ -161,31 +207,36 @@ class Identities:
         return {it: ues for it, ues in candidates.items() if it in driving or wanted.isdisjoint(ues)}
 
     def _is_prompt(self, old: Ue, new: Ue) -> bool:
-        return new.first_s <= old.heard_s + self._missed_s
+        return new.born_s <= old.heard_s + self._missed_s
 
     def _is_as_sent(self, vehicle: Vehicle, ue: Ue) -> bool:
         old, command = vehicle.ue, vehicle.expected
-        return bool(old and command and ue.cell == command.target and self._is_prompt(old, ue))
+        if not (old and command):
+            return False
+        return ue.cell == command.target and ue.born_s > command.sent_s and self._is_prompt(old, ue)
 
     def _is_sure(self, vehicle: Vehicle, ue: Ue, now_s: float) -> bool:
         """Unless the UE is just where it was sent, wait until every cell has had its say."""
-        if self.is_live(vehicle.ue, now_s):
+        if self._ues.is_live(vehicle.ue, now_s):
             return False
-        return self._is_as_sent(vehicle, ue) or now_s - ue.first_s >= self._missed_s
+        return self._is_as_sent(vehicle, ue) or now_s - ue.born_s >= self._missed_s
 
-    def _link(self, vehicle: Vehicle, ue: Ue) -> None:
-        if mistaken := ue.vehicle:
+    def _link(self, vehicle: Vehicle, ue: Ue, now_s: float) -> None:
+        if (mistaken := ue.vehicle) and mistaken is not vehicle:
             mistaken.ue, mistaken.cell, mistaken.window = None, None, Window()
         if old := vehicle.ue:
             old.vehicle = None
             if old.heard_s < ue.first_s:
-                self._end(old)
-        vehicle.ue, vehicle.suspects, ue.vehicle = ue, set(), vehicle
+                self._ues.end(old, old.feed, now_s)
+        if ue.signals.latest.time_s > vehicle.signals.latest.time_s:
+            vehicle.signals = ue.signals
+        vehicle.ue, vehicle.suspects, ue.vehicle, ue.signals = ue, set(), vehicle, Signals()
+        vehicle.window.heard = vehicle.window.disturbed = True
 
-    def _end(self, ue: Ue) -> None:
-        if not ue.released:
-            ue.released = True
-            del self._ues[ue.cell, ue.name]
+
+def _has_given_way(older: Ue, newer: Ue) -> bool:
+    """Whether a vehicle that is said to be both has left the older, which may be listed for a while yet."""
+    return older.heard_s < newer.first_s or (older.failing and newer.carried_s > older.alive_s)
 
 
 def _forced_pairs(candidates: Mapping[Vehicle, Collection[Ue]]) -> dict[Vehicle, Ue]:

@@ -34,6 +34,7 @@ class Tick:
 
 
 Input: TypeAlias = Arrival | Reply | Tick
+Action: TypeAlias = Literal["stay", "advise", "command", "hold"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,13 +42,15 @@ class Decision:
     """One vehicle's period: the cell that the controller advised, and what the bridge did about it.
 
     It may "stay", "advise" in shadow mode, "command", or "hold" a handover that it could not follow now.
+    `why` gives the figures behind a new piece of advice.
     """
 
     time_s: float
     vehicle: str
     serving: str | None
     advised: str
-    action: Literal["stay", "advise", "command", "hold"]
+    action: Action
+    why: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,15 +2,19 @@
 
 The header holds the state of a controller that ran in the process, so playback makes its decisions afresh.
 A server has other clients and a past of its own, so its advice is recorded as one more input.
+
+The header also has a checksum of the code that decided. Under the same code every decision must come out as
+recorded. Other code may well decide otherwise, so then playback goes on to the end and counts where it does.
+Version 1 has no checksum, and none of the events of control-plane logs.
 """
 
 import base64
 import json
 import zlib
-from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from numbers import Integral
+from pathlib import Path
 from typing import Any, TextIO, get_args
 
 from uactl.core.config import Config, check_id, check_number, check_whole, from_table
@@ -22,9 +26,10 @@ from uactl_adapters.bridge.core import Bridge
 from uactl_adapters.bridge.messages import Arrival, Decision, Input, Output, Reply, Tick
 from uactl_adapters.model import Event, Site
 
-_FORMAT, _VERSION = "uactl bridge recording", 1
+_FORMAT, _VERSION = "uactl bridge recording", 2
 _MAX_LINE = 1 << 29  # the header, with a controller's state
 _MAX_STATE_BYTES = 1 << 31
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError, zlib.error)
 _EVENTS: dict[str, Any] = {kind.__name__: kind for kind in get_args(Event)}
 
 
@@ -40,7 +45,9 @@ class Recorder:
         self.problem: str | None = None
         packed = state and base64.b64encode(zlib.compress(state)).decode()
         plain = asdict(plan) | {"controller": plan.controller.to_dict()}
-        self._write({"format": _FORMAT, "version": _VERSION, "plan": plain, "state": packed}, flush=True)
+        code = _checksum(None if state is None else plan.controller)
+        header = {"format": _FORMAT, "version": _VERSION, "code": code, "plan": plain, "state": packed}
+        self._write(header, flush=True)
 
     def advised_by(self, advisor: Advisor) -> Advisor:
         def advise(turns: Sequence[Turn], leaving: Sequence[str]) -> Advice:
@@ -70,42 +77,99 @@ class Recorder:
 
 @dataclass
 class Playback:
-    """Iterating gives the outputs of the run, and raises `Diverged` if a decision differs from the record."""
+    """Iterating gives the run's outputs. If this code made it, a decision that differs raises `Diverged`."""
 
     path: FilePath
     bridge: Bridge | None = None
+    _advice: Advice | None = field(init=False, default=None)
+    _same_code: bool = field(init=False, default=False)
+    _recorded: int = field(init=False, default=0)
+    _differing: int = field(init=False, default=0)
+    _first_difference: str | None = field(init=False, default=None)
 
     def __iter__(self) -> Iterator[Output]:
-        advice: deque[Advice] = deque(maxlen=1)
         with open_text(self.path) as file:
             # A line without its end is where the recording bridge was killed.
             lines = (line for line in iter(lambda: file.readline(_MAX_LINE), "") if line.endswith("\n"))
             for number, line in enumerate(lines, 1):
                 try:
+                    if not line.strip():
+                        continue
                     if self.bridge is None:
-                        self.bridge = _bridge(json.loads(line), advice)
-                    elif line.strip():
-                        yield from _play(self.bridge, json.loads(line), advice)
-                except (
-                    ValueError,
-                    LookupError,
-                    TypeError,
-                    AttributeError,
-                    RecursionError,
-                    zlib.error,
-                ) as error:
+                        self.bridge = self._begin(json.loads(line))
+                    else:
+                        yield from self._play(self.bridge, json.loads(line))
+                except _DAMAGE as error:
                     raise InvalidInput(f"{self.path}, line {number}", f"cannot be played: {error}") from None
         if self.bridge is None:
             raise InvalidInput(str(self.path), "is not a recording of a bridge")
 
+    @property
+    def verdict(self) -> str:
+        """How the decisions so far compare with the recorded ones."""
+        if self._first_difference is None:
+            return "every decision is as recorded"
+        return (
+            f"another version of uactl made this recording, and decided otherwise: {self._differing:,} of "
+            f"its {self._recorded:,} decisions differ. First {self._first_difference}"
+        )
 
-def _bridge(header: dict[str, Any], advice: deque[Advice]) -> Bridge:
+    def _begin(self, header: dict[str, Any]) -> Bridge:
+        plan = _plan(header)
+        if header["state"] is None:
+            self._same_code = header.get("code") == _checksum(None)
+            return Bridge(plan, lambda turns, leaving: self._advice or Advice({}))
+        from uactl import Controller
+
+        state = zlib.decompressobj().decompress(base64.b64decode(header["state"]), _MAX_STATE_BYTES)
+        controller = Controller.restore(state)
+        self._same_code = header.get("code") == _checksum(plan.controller)
+        return Bridge(plan, ControllerAdvisor(controller, explain=controller.explain))
+
+    def _play(self, bridge: Bridge, line: dict[str, Any]) -> list[Output]:
+        ((kind, entry),) = line.items()
+        if kind == "Advice":
+            self._advice = _advice(entry)
+            return []
+        time_s = check_number("time_s", entry["time_s"], 0, 1e12)
+        if kind == "Arrival":
+            events = [from_table(_EVENTS[name], keys) for it in entry["events"] for name, keys in it.items()]
+            frames = check_whole("frames", entry.get("frames", 1), 0, 2**63)
+            return bridge.take(Arrival(time_s, entry["feed"], events, frames))
+        if kind == "Reply":
+            return bridge.take(Reply(time_s, entry["id"], entry.get("error")))
+        outputs, self._advice = bridge.take(Tick(time_s)), None
+        self._compare(time_s, entry["decisions"], _decisions(outputs))
+        return outputs
+
+    def _compare(self, time_s: float, recorded: list[Any], played: list[Any]) -> None:
+        self._recorded += len(recorded)
+        if sorted(map(repr, played)) == sorted(map(repr, recorded)):
+            return
+        difference = f"at {time_s:.3f} s the run decided {recorded!r:.300}, and playback {played!r:.300}"
+        if self._same_code:
+            raise Diverged(difference)
+        self._differing += sum(decision not in played for decision in recorded)
+        self._first_difference = self._first_difference or difference
+
+
+def _checksum(controller: Config | None) -> str:
+    """Of the bridge's code, and of the controller's if it ran in the process."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    if controller is None:
+        return f"{zlib.crc32(sources):08x}"
+    from uactl.controller import code_version
+
+    return f"{zlib.crc32(sources):08x}-{code_version(controller)}"
+
+
+def _plan(header: dict[str, Any]) -> Plan:
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
         raise ValueError("it is not a recording of a bridge")
-    if header["version"] != _VERSION:
-        raise ValueError(f"this release reads version {_VERSION}, not {header['version']!r:.40}")
+    if header["version"] not in range(1, _VERSION + 1):
+        raise ValueError(f"this release reads version 1 to {_VERSION}, not {header['version']!r:.40}")
     table = header["plan"]
-    plan = Plan(
+    return Plan(
         Config.from_dict(table["controller"]),
         [from_table(Site, site) for site in table["sites"]],
         [check_id("feeds", name) for name in table["feeds"]],
@@ -113,32 +177,21 @@ def _bridge(header: dict[str, Any], advice: deque[Advice]) -> Bridge:
         from_table(Rules, table["rules"]),
         table["commanding"],
     )
-    if header["state"] is None:
-        return Bridge(plan, lambda turns, leaving: advice.pop() if advice else Advice({}))
-    from uactl import Controller
-
-    state = zlib.decompressobj().decompress(base64.b64decode(header["state"]), _MAX_STATE_BYTES)
-    return Bridge(plan, ControllerAdvisor(Controller.restore(state)))
 
 
-def _play(bridge: Bridge, line: dict[str, Any], advice: deque[Advice]) -> list[Output]:
-    ((kind, entry),) = line.items()
-    if kind == "Advice":
-        reports, probes = (check_whole(key, entry[key], 0, 2**31) for key in ("reports", "probes"))
-        advice.append(Advice(entry["cells"], reports, probes, _text(entry["problem"])))
-        return []
-    time_s = check_number("time_s", entry["time_s"], 0, 1e12)
-    if kind == "Arrival":
-        events = [from_table(_EVENTS[name], keys) for it in entry["events"] for name, keys in it.items()]
-        frames = check_whole("frames", entry.get("frames", 1), 0, 2**63)
-        return bridge.take(Arrival(time_s, entry["feed"], events, frames))
-    if kind == "Reply":
-        return bridge.take(Reply(time_s, entry["id"], entry.get("error")))
-    outputs = bridge.take(Tick(time_s))
-    recorded, played = entry["decisions"], _decisions(outputs)
-    if played != recorded:
-        raise Diverged(f"at {time_s:.3f} s the run decided {recorded!r:.300}, and playback {played!r:.300}")
-    return outputs
+def _advice(entry: dict[str, Any]) -> Advice:
+    counts = {key: check_whole(key, entry.get(key, 0), 0, 2**31) for key in ("reports", "probes", "signals")}
+    return Advice(
+        dict(entry["cells"]),
+        problem=_text(entry["problem"]),
+        away=bool(entry.get("away")),
+        expected_bps={
+            vehicle: {cell: check_number("expected_bps", rate) for cell, rate in rates.items()}
+            for vehicle, rates in entry.get("expected_bps", {}).items()
+        },
+        reasons={vehicle: str(reason) for vehicle, reason in entry.get("reasons", {}).items()},
+        **counts,
+    )
 
 
 def _text(value: object) -> str | None:
@@ -154,6 +207,8 @@ def _set_fields(record: Any) -> dict[str, Any]:
     return {it.name: value for it in fields(record) if (value := getattr(record, it.name)) is not it.default}
 
 
-def _plain(number: Any) -> float:
-    """A source may give NumPy's numbers."""
-    return int(number) if isinstance(number, Integral) else float(number)
+def _plain(value: Any) -> Any:
+    """A source may give NumPy's numbers, and any kind of mapping."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    return int(value) if isinstance(value, Integral) else float(value)

@@ -2,13 +2,15 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from uactl.core.config import Config, from_table
+from uactl.core.messages import Belief, Context
 from uactl_adapters.actuators.base import Shadow
 from uactl_adapters.bridge import pace
 from uactl_adapters.bridge.advisor import Advisor, ControllerAdvisor
@@ -18,6 +20,13 @@ from uactl_adapters.bridge.messages import Input, Notice, Output, Tick
 from uactl_adapters.bridge.recording import Recorder
 from uactl_adapters.bridge.workers import Commander, Inbox, Reader
 from uactl_adapters.model import Handover
+
+if TYPE_CHECKING:
+    from uactl import Controller
+    from uactl.client import Client
+    from uactl.durable import DurableController
+
+MAX_NOTICES = 50
 
 _TICKS_PER_PERIOD = 10
 _LONGEST_TICK_S = 0.1
@@ -30,6 +39,8 @@ _MAX_COMPLAINTS = 4
 class Runner:
     """Use as a context manager, and iterate for the outputs of each tick until `stop` is set."""
 
+    controller: "Controller | DurableController | Client"
+
     def __init__(self, config: BridgeConfig, stop: threading.Event, *, record: Path | None = None) -> None:
         self._config, self._stop, self._record = config, stop, record
         self._epoch_s = time.time() - time.monotonic()  # The wall clock may be stepped; ours never is.
@@ -38,9 +49,11 @@ class Runner:
         self._commander = Commander(config.actuator, self._inbox, stop)
         self._recorder: Recorder | None = None
         self._resources = ExitStack()
+        self._deciding = threading.Lock()
+        self._notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
 
     def open(self, waiting: Callable[[str], None] = lambda reason: None) -> Self:
-        """Reach the controller, calling `waiting` once if its server is not up yet, and start the threads."""
+        """Reach the controller, and start the threads. `waiting` hears of a server that is late or old."""
         with ExitStack() as stack:
             config = self._config
             advisor, settings, state = (
@@ -71,17 +84,30 @@ class Runner:
 
     def __iter__(self) -> Iterator[list[Output]]:
         for inputs in self._paced(self._config.pace) if self._config.pace else self._in_real_time():
-            if isinstance(inputs, Notice):
-                yield [inputs]
-                continue
-            outputs = [output for item in inputs for output in self._take(item)]
-            if inputs and self._recorder and self._recorder.problem:
-                outputs.append(Notice(inputs[-1].time_s, "recording", self._recorder.problem))
-                self._recorder = None
+            with self._deciding:
+                outputs: list[Output] = [inputs] if isinstance(inputs, Notice) else self._take_all(inputs)
+                self._notices.extend(output for output in outputs if isinstance(output, Notice))
             yield outputs
 
     def status(self) -> dict[str, Any]:
-        return self._bridge.status()
+        with self._deciding:
+            return self._bridge.status()
+
+    def overview(self) -> dict[str, Any]:
+        """The status with the run's recent past, as plain data of bounded size. Any thread may ask."""
+        with self._deciding:
+            return self._bridge.overview() | {"notices": [asdict(notice) for notice in self._notices]}
+
+    def explain(self, context: Context) -> Mapping[str, Belief]:
+        """What the controller has learned of each cell at this context. Any thread may ask."""
+        return self.controller.explain(context)
+
+    def _take_all(self, inputs: list[Input]) -> list[Output]:
+        outputs = [output for item in inputs for output in self._take(item)]
+        if inputs and self._recorder and self._recorder.problem:
+            outputs.append(Notice(inputs[-1].time_s, "recording", self._recorder.problem))
+            self._recorder = None
+        return outputs
 
     def _take(self, item: Input) -> list[Output]:
         outputs = self._bridge.take(item)
@@ -108,7 +134,7 @@ class Runner:
                 yield [*_at(now_s, self._inbox.drain()), Tick(now_s)]
                 self._commander.wait()
                 # While a part is away, steps take their real time, so that few are lost to it.
-                if self._bridge.problem:
+                if self._bridge.controller_is_away:
                     self._stop.wait(length_s)
                 self._await_feeds(length_s)
                 yield _at(now_s, self._inbox.drain_news())
@@ -117,7 +143,7 @@ class Runner:
         self, steps: Iterator[pace.Step | str], now_s: float | None
     ) -> Generator[list[Input] | Notice, None, pace.Step | None]:
         """Return the next step, or None if the bridge is stopped first."""
-        asked_s, told = time.monotonic(), set()
+        asked_s, told = time.monotonic(), set[str]()
         while not self._stop.is_set():
             step = next(steps)
             if isinstance(step, pace.Step):
@@ -158,10 +184,13 @@ class Runner:
         controller = (
             stack.enter_context(DurableController(folder, settings)) if folder else Controller(settings)
         )
-        return ControllerAdvisor(controller), settings, controller.snapshot() if self._record else None
+        self.controller = controller
+        advisor = ControllerAdvisor(controller, explain=controller.explain)
+        return advisor, settings, controller.snapshot() if self._record else None
 
-    def _reach_server(self, stack: ExitStack, waiting: Callable[[str], None]) -> tuple[Advisor, Config, None]:
+    def _reach_server(self, stack: ExitStack, say: Callable[[str], None]) -> tuple[Advisor, Config, None]:
         from uactl.client import Client, Tls, Unavailable
+        from uactl_adapters.bridge.server import ServerAdvisor
 
         tls = None if self._config.tls is None else from_table(Tls, self._config.tls, "tls.")
         client = stack.enter_context(Client(self._config.server or "", timeout_s=_SERVER_TIMEOUT_S, tls=tls))
@@ -169,12 +198,15 @@ class Runner:
         while True:
             try:
                 settings = replace(client.config(), cells=client.cells(), max_cells=None)
-                return ControllerAdvisor(client, client.cells), settings, None
+                self.controller, advisor = client, ServerAdvisor(client, self._stop)
+                if advisor.is_old:
+                    say("the server is too old for measurement reports, so it goes by rates alone")
+                return advisor, settings, None
             except Unavailable as error:
                 if self._stop.wait(_LONGEST_TICK_S):
                     raise
                 if not told:
-                    waiting(f"waiting for the server: {error}")
+                    say(f"waiting for the server, and handing nobody over until then: {error}")
                 told = True
 
 

@@ -1,4 +1,4 @@
-"""What the bridge holds on each vehicle and each UE."""
+"""What the bridge holds on each vehicle."""
 
 import math
 from collections import defaultdict
@@ -6,24 +6,11 @@ from dataclasses import dataclass, field
 
 from uactl.core.messages import Context
 from uactl_adapters.bridge.clocks import Clock
+from uactl_adapters.bridge.signals import Signals
+from uactl_adapters.bridge.ues import Ue
 
 _STANDING_MPS = 0.5  # below this, a heading from two fixes is noise
 _LEAP_MPS = 100.0  # above this, one of two fixes is wrong
-
-
-@dataclass(slots=True, eq=False)
-class Ue:
-    """A radio as one cell knows it. A handover ends it, and starts another with nothing in common."""
-
-    cell: str
-    name: str
-    feed: str
-    first_s: float
-    heard_s: float
-    released: bool = False
-    named: bool = False
-    """Its measurements say which vehicle it is, so it never has to be inferred."""
-    vehicle: "Vehicle | None" = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,12 +45,21 @@ class Position:
         return Context(now_s, x_m, y_m, speed_mps, self.heading_deg)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, eq=False)
 class Command:
-    id: int
+    """A handover that is under way. One that the network began by itself has no `id`."""
+
+    id: int | None
     source: str | None
     target: str
     sent_s: float
+    answered: bool = False
+    """The console has replied to it."""
+    interrupted: bool = False
+    """The UE has left its source, or so it seems. A command that was merely ignored costs no link."""
+    refused: bool = False
+    failed: bool = False
+    """It has been counted against its target."""
 
 
 @dataclass(slots=True)
@@ -82,11 +78,15 @@ class Mean:
 
 @dataclass(slots=True)
 class Window:
-    """One vehicle's measurements since its last decision. A `disturbed` one has a handover in it."""
+    """One vehicle's measurements since its last decision.
+
+    A `disturbed` one has a handover in it. `lost_on` is the cell on which the link was lost, if it was.
+    """
 
     opened_s: float = -math.inf
     heard: bool = False
     disturbed: bool = False
+    lost_on: str | None = None
     served: Mean = field(default_factory=Mean)
     probes: dict[str, Mean] = field(default_factory=lambda: defaultdict(Mean))
 
@@ -99,19 +99,27 @@ class Vehicle:
     fixed: bool = False
     position: Position | None = None
     clocks: dict[tuple[str, str | None], Clock] = field(default_factory=lambda: defaultdict(Clock))
+    signals: Signals = field(default_factory=Signals)
 
     ue: Ue | None = None
     cell: str | None = None
+    reported_cell: str | None = None
+    """The serving cell by its own reports, which counts while no feed lists a UE for it."""
+    starts_as: tuple[str, str] | None = None
+    """The cell and the UE that the config gives it."""
     expected: Command | None = None
     """A handover whose outcome is not known, even if the bridge has stopped waiting for it."""
     ambiguous: bool = False
-    suspects: "set[Ue]" = field(default_factory=set)
+    suspects: set[Ue] = field(default_factory=set)
     """The UEs that it may have become since its own went."""
 
     window: Window = field(default_factory=Window)
     due_s: float = -math.inf
     rate_bps: float | None = None
+    lead_db: float = -math.inf
+    """How far a neighbour led its serving cell at its last decision."""
     advised: str | None = None
+    why: str | None = None
 
     def move_to(self, fix: Position) -> None:
         """Take a fix, unless a later one is known."""
@@ -121,3 +129,8 @@ class Vehicle:
 
     def fix_age_s(self, now_s: float) -> float:
         return 0.0 if self.fixed else now_s - self.position.time_s if self.position else math.inf
+
+    @property
+    def ue_name(self) -> str | None:
+        """None where the feed has no name for the UE other than the vehicle's."""
+        return self.ue.name if self.ue and self.ue.name not in ("", self.name) else None

@@ -89,7 +89,7 @@ def test_a_flood_is_dropped_unread_and_counted():
     inbox, stop = Inbox(lambda: 0.0), threading.Event()
     reader = Reader(Broken(name="flood", address="-", frames=3 * MAX_WAITING), inbox, stop)
     reader.start()
-    wait_for(lambda: inbox.frames["flood"] > MAX_WAITING / 2)
+    wait_for(lambda: inbox.frames["flood"] >= 3 * MAX_WAITING)
     stop.set()
     reader.join()
     *kept, last = inbox.drain()
@@ -133,7 +133,7 @@ def test_a_run_that_began_from_saved_state_plays_back_to_the_same_outputs(gnb, t
     with pytest.raises(Diverged):
         list(Playback(path))
     for damaged, complaint in [
-        (text.replace('"version":1', '"version":2'), "version 1"),
+        (text.replace('"version":2', '"version":3'), "version 1 to 2"),
         (text + "[]\n", "line"),
         ("", "not a"),
     ]:
