@@ -2,8 +2,9 @@
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
 
 import zmq
 import zmq.asyncio
@@ -12,9 +13,15 @@ HOST = "127.0.0.1"
 
 _MAX_BACKLOG_BYTES = 1 << 22
 _MAX_REQUEST_BYTES = 1 << 14
+_MAX_TYPISTS = 512  # The console actuator makes a connection for each command.
 
-Send = Callable[[Sequence[bytes]], int]
-"""Sends frames, and returns how many a client should now receive."""
+
+@dataclass(frozen=True, slots=True)
+class Outlet:
+    """`send` returns how many of its frames a client should now receive."""
+
+    send: Callable[[Sequence[bytes]], int]
+    has_client: Callable[[], bool] = lambda: True
 
 
 class Outlets(AsyncExitStack):
@@ -25,7 +32,7 @@ class Outlets(AsyncExitStack):
         self._context = zmq.asyncio.Context()
         self.callback(self._context.destroy, linger=0)
 
-    def datagrams(self, port: int) -> Send:
+    def datagrams(self, port: int) -> Outlet:
         sender = self.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
 
         def send(frames: Sequence[bytes]) -> int:
@@ -33,9 +40,9 @@ class Outlets(AsyncExitStack):
                 sender.sendto(frame, (HOST, port))
             return len(frames)
 
-        return send
+        return Outlet(send)
 
-    async def lines(self, port: int, *, greeting: bytes = b"", password: bytes = b"") -> Send:
+    async def lines(self, port: int, *, greeting: bytes = b"", password: bytes = b"") -> Outlet:
         """A TCP server. It sends to a client once that has said the `password`."""
         watchers: set[asyncio.StreamWriter] = set()
 
@@ -47,8 +54,11 @@ class Outlets(AsyncExitStack):
                 watchers.add(writer)
                 while await reader.read(_MAX_REQUEST_BYTES):
                     pass
+            except (OSError, EOFError, asyncio.LimitOverrunError, asyncio.CancelledError):
+                pass
             finally:
                 watchers.discard(writer)
+                writer.close()
 
         def send(frames: Sequence[bytes]) -> int:
             ready = [it for it in watchers if it.transport.get_write_buffer_size() < _MAX_BACKLOG_BYTES]
@@ -56,33 +66,54 @@ class Outlets(AsyncExitStack):
                 writer.write(b"".join(frames))
             return len(frames) if ready else 0
 
-        await self.tcp(port, serve)
-        return send
+        self.callback((await asyncio.start_server(serve, HOST, port, limit=_MAX_REQUEST_BYTES)).close)
+        return Outlet(send, lambda: bool(watchers))
 
-    async def tcp(
-        self, port: int, serve: Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
-    ) -> None:
-        async def guarded(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            with suppress(OSError, EOFError, asyncio.LimitOverrunError, asyncio.CancelledError):
-                await serve(reader, writer)
-            writer.close()
+    def console(self, port: int) -> Callable[[], list[str]]:
+        """A TCP relay to a console. What it returns gives the commands typed since it was last called.
 
-        self.callback((await asyncio.start_server(guarded, HOST, port, limit=_MAX_REQUEST_BYTES)).close)
+        It reads only then, so a command that was sent before the next period is never late for it.
+        """
+        server = self.enter_context(socket.create_server((HOST, port), backlog=_MAX_TYPISTS))
+        server.setblocking(False)
+        typed: dict[socket.socket, bytes] = {}  # what each client has sent since its last semicolon
+        self.callback(lambda: [client.close() for client in typed])
 
-    def publisher(self, port: int) -> Send:
+        def commands() -> list[str]:
+            with suppress(OSError):
+                while len(typed) < _MAX_TYPISTS:
+                    typed[server.accept()[0]] = b""
+            whole = []
+            for client in list(typed):
+                text, closed = _read_now(client)
+                *ended, rest = (typed[client] + text).replace(b"\n", b"").split(b";")
+                typed[client] = rest[:_MAX_REQUEST_BYTES]
+                whole += [command.decode(errors="replace") for command in ended]
+                if closed:
+                    del typed[client]
+                    client.close()
+            return whole
+
+        return commands
+
+    def publisher(self, port: int) -> Outlet:
         """A PUB socket that knows whether it has a subscriber."""
         link: zmq.Socket[bytes] = zmq.Socket.shadow(self.zeromq(zmq.XPUB, port))
         topics: set[bytes] = set()
 
-        def send(frames: Sequence[bytes]) -> int:
+        def has_client() -> bool:
             while link.poll(0):
                 news = link.recv()
                 (topics.add if news.startswith(b"\1") else topics.discard)(news[1:])
+            return bool(topics)
+
+        def send(frames: Sequence[bytes]) -> int:
+            heard = has_client()
             for frame in frames:
                 link.send(frame)
-            return len(frames) if topics else 0
+            return len(frames) if heard else 0
 
-        return send
+        return Outlet(send, has_client)
 
     def replier(self, port: int, answer: Callable[[bytes], bytes]) -> None:
         link = self.zeromq(zmq.REP, port)
@@ -102,3 +133,13 @@ class Outlets(AsyncExitStack):
         except zmq.ZMQError as error:
             raise OSError(f"cannot listen on port {port}: {error}") from None
         return link
+
+
+def _read_now(client: socket.socket) -> tuple[bytes, bool]:
+    """What has come from a client, and whether it has closed its end."""
+    text = b""
+    try:
+        text = client.recv(_MAX_REQUEST_BYTES, socket.MSG_DONTWAIT)
+        return text, not client.recv(1, socket.MSG_DONTWAIT | socket.MSG_PEEK)
+    except OSError as error:
+        return text, not isinstance(error, BlockingIOError)

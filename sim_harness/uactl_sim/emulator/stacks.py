@@ -1,128 +1,127 @@
-"""Each stack that the emulator can stand in for: its feeds, and how it takes commands.
-
-A stack opens its sockets, and returns the `[[feeds]]` and `[actuator]` tables of a bridge that uses them.
-"""
+"""Each stack that the emulator can stand in for: its feeds, and how it takes commands."""
 
 import asyncio
-import json
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Any
+from typing import Any, BinaryIO
 
 from google.protobuf.message import DecodeError
-from websockets.asyncio.server import ServerConnection, broadcast, serve
-from websockets.exceptions import ConnectionClosed
+from websockets.asyncio.server import serve
 
 from uactl.v1.feed_pb2 import HandoverReply, HandoverRequest
 from uactl_adapters import xapp
-from uactl_adapters.sources.json_fields import load_object
-from uactl_sim.emulator import formats
-from uactl_sim.emulator.formats import Moment
-from uactl_sim.emulator.network import Network
-from uactl_sim.emulator.outlets import HOST, Outlets
+from uactl_sim.emulator import cucp_log, formats
+from uactl_sim.emulator.formats import Moment, site_of
+from uactl_sim.emulator.gnb import Gnb, first_ngap_id, vehicle_name
+from uactl_sim.emulator.ocudu import RemoteControl, console_reply
+from uactl_sim.emulator.outlets import HOST, Outlet, Outlets
 
-# Ports, counted from the first. EdgeRIC takes one more for each cell.
-METRICS, POSITIONS, FLEET, COMMANDS, PACE, PORTS = range(6)
+# Ports, counted from the first. EdgeRIC has no log, and takes one for each cell from that of the log on.
+METRICS, POSITIONS, FLEET, COMMANDS, PACE, LOG, PORTS = range(7)
 
-_GPSD_GREETING = b'{"class":"VERSION","release":"emulated","proto_major":3,"proto_minor":14}\r\n'
+_LISTED_VEHICLES = 1024
 
 
 @dataclass(frozen=True, slots=True)
 class Feed:
+    """`keys` are those of its table in a bridge's config. `send` returns how many frames should arrive."""
+
     name: str
     keys: dict[str, Any]
     send: Callable[[Moment], int]
+    has_client: Callable[[], bool] = lambda: True
+
+    @classmethod
+    def of(
+        cls, name: str, keys: dict[str, Any], outlet: Outlet, frames: Callable[[Moment], Sequence[bytes]]
+    ) -> "Feed":
+        return cls(name, keys, lambda now: outlet.send(frames(now)), outlet.has_client)
+
+
+@dataclass(frozen=True, slots=True)
+class Stack:
+    """`take_commands` is called with the time as each period begins."""
+
+    feeds: list[Feed]
+    actuator: dict[str, Any]
+    take_commands: Callable[[float], None] = lambda time_s: None
 
 
 @dataclass(frozen=True, slots=True)
 class Ran:
-    network: Network
+    """What a stack is built from. The last two are for `ocudu`."""
+
+    gnb: Gnb
     site_ids: Sequence[str]
     outlets: Outlets
     port: int
+    log_file: BinaryIO | None = None
+    trigger_handover: bool = False
 
-    def address(self, scheme: str, offset: int) -> str:
-        return f"{scheme}://{HOST}:{self.port + offset}"
-
-
-Stack = tuple[list[Feed], dict[str, Any]]
+    def at(self, kind: str, scheme: str, offset: int) -> dict[str, Any]:
+        return {"kind": kind, "address": f"{scheme}://{HOST}:{self.port + offset}"}
 
 
 async def ocudu(ran: Ran) -> Stack:
-    subscribers: set[ServerConnection] = set()
-
-    def answer(connection: ServerConnection, command: dict[str, Any]) -> str | None:
-        if command.get("cmd") == "metrics_subscribe":
-            subscribers.add(connection)
-        elif command.get("cmd") != "trigger_handover":
-            return f"Unknown command type: {command.get('cmd')!s:.60}"
-        elif (command.get("plmn"), command.get("tac")) != (formats.PLMN, formats.TAC):
-            return "no such target cell"
-        elif any(type(command.get(key)) is not int for key in ("serving_pci", "rnti", "target_pci")):
-            return "serving_pci, rnti and target_pci must be integers"
-        else:
-            return ran.network.command(command["serving_pci"] - 1, command["rnti"], command["target_pci"] - 1)
-        return None
-
-    async def talk(connection: ServerConnection) -> None:
-        try:
-            async for text in connection:
-                try:
-                    command = load_object(text)
-                    reply = {"cmd": command.get("cmd"), "error": answer(connection, command)}
-                except ValueError:
-                    reply = {"error": "Invalid JSON"}
-                reply["timestamp"] = (
-                    datetime.now(UTC).isoformat(timespec="milliseconds").removesuffix("+00:00")
-                )
-                await connection.send(json.dumps({key: value for key, value in reply.items() if value}))
-        except ConnectionClosed:
-            pass
-        finally:
-            subscribers.discard(connection)
-
-    def send(now: Moment) -> int:
-        frames = formats.ocudu_frames(now) if subscribers else []
-        for frame in frames:
-            broadcast(subscribers, frame)
-        return len(frames)
-
-    server = serve(talk, HOST, ran.port + METRICS, compression=None, max_size=1 << 14, close_timeout=1)
+    control = RemoteControl(ran.gnb, trigger_handover=ran.trigger_handover)
+    server = serve(
+        control.talk, HOST, ran.port + METRICS, compression=None, max_size=1 << 14, close_timeout=1
+    )
     await ran.outlets.enter_async_context(server)
-    address = ran.address("ws", METRICS)
-    return [Feed("gnb", {"kind": "srsran", "address": address}, send)], {"kind": "ocudu", "address": address}
+    typed, printed = ran.outlets.console(ran.port + COMMANDS), cucp_log.banner(ran.gnb.sites)
+
+    def take_commands(time_s: float) -> None:
+        for command in typed():
+            printed.extend(console_reply(ran.gnb, command, time_s))
+
+    def output(now: Moment) -> list[bytes]:
+        records = [f"{record}\n".encode() for record in printed + cucp_log.records(now)]
+        printed.clear()
+        if ran.log_file:
+            ran.log_file.writelines(records)
+            ran.log_file.flush()
+        return records
+
+    feeds = [
+        Feed("gnb", ran.at("srsran", "ws", METRICS), control.send, lambda: bool(control.subscribers)),
+        Feed.of("log", ran.at("ocudu-log", "tcp", LOG), await ran.outlets.lines(ran.port + LOG), output),
+    ]
+    console = ran.at("console", "tcp", COMMANDS) | {"with_plmn_and_tac": True}
+    return Stack(feeds, ran.at("ocudu", "ws", METRICS) if ran.trigger_handover else console, take_commands)
 
 
 async def srsran(ran: Ran) -> Stack:
-    async def console(reader: asyncio.StreamReader, _: asyncio.StreamWriter) -> None:
-        while typed := await reader.read(1024):
-            for command in typed.decode(errors="replace").replace("\n", "").split(";"):
-                try:
-                    name, pci, rnti, target = command.split()
-                    if name == "ho":
-                        ran.network.command(int(pci) - 1, int(rnti, 16), int(target) - 1)
-                except ValueError:
-                    pass  # The real console prints its usage, and nothing else happens.
+    """Release 24.10, whose `ho` has three arguments. For any other, its console prints the usage."""
+    typed = ran.outlets.console(ran.port + COMMANDS)
 
-    await ran.outlets.tcp(ran.port + COMMANDS, console)
-    send = ran.outlets.datagrams(ran.port + METRICS)
-    keys = {"kind": "srsran", "address": ran.address("udp", METRICS)}
-    feed = Feed("gnb", keys, lambda now: send(formats.srsran_datagrams(now)))
-    return [feed], {"kind": "console", "address": ran.address("tcp", COMMANDS)}
+    def take_commands(_: float) -> None:
+        for command in typed():
+            with suppress(ValueError):
+                name, pci, rnti, target = command.split()
+                if name == "ho":
+                    ran.gnb.command(site_of(int(pci)), int(rnti, 16), site_of(int(target)))
+
+    outlet = ran.outlets.datagrams(ran.port + METRICS)
+    feed = Feed.of("gnb", ran.at("srsran", "udp", METRICS), outlet, formats.srsran_datagrams)
+    return Stack([feed], ran.at("console", "tcp", COMMANDS), take_commands)
 
 
 async def oran(ran: Ran) -> Stack:
-    """A RIC's framework, around the same two functions that a real xApp calls."""
+    """A RIC's framework, around the same two functions that a real xApp calls.
+
+    The CU finds a UE by its NGAP id alone, and the config can list only that of a vehicle's first connection.
+    """
     loop = asyncio.get_running_loop()
+
+    def hand_over(ngap_id: int, target: int) -> None:
+        if context := ran.gnb.context_of(ngap_id):
+            ran.gnb.command(context.site, context.rnti, target)
 
     class E2smRc:
         def control_handover(self, node: str, ngap_id: int, f1ap_id: int, plmn: str, nr_cell_id: int) -> None:
             if (node, plmn) == (formats.CU_NODE, formats.PLMN):
-                site, rnti = divmod(f1ap_id, formats.f1ap_id(1, 0))
-                loop.call_soon_threadsafe(
-                    ran.network.command, site, rnti, nr_cell_id - formats.FIRST_NR_CELL_ID
-                )
+                loop.call_soon_threadsafe(hand_over, ngap_id, nr_cell_id - formats.FIRST_NR_CELL_ID)
 
     def send(now: Moment) -> int:
         indications = formats.kpm_indications(now)
@@ -134,20 +133,18 @@ async def oran(ran: Ran) -> Stack:
     ran.outlets.callback(
         ran.outlets.enter_context(xapp.serve_handovers(E2smRc(), HOST, ran.port + COMMANDS)).shutdown
     )
-    control = {"address": ran.address("tcp", COMMANDS), "e2_node": formats.CU_NODE, "amf_ue_ngap_id": 1}
-    return [Feed("ric", {"kind": "kpm", "address": ran.address("udp", METRICS)}, send)], {
-        "kind": "e2sm-rc",
-        **control,
-    }
+    ngap_ids = {name: first_ngap_id(name) for name in map(vehicle_name, range(_LISTED_VEHICLES))}
+    actuator = ran.at("e2sm-rc", "tcp", COMMANDS) | {"e2_node": formats.CU_NODE, "amf_ue_ngap_ids": ngap_ids}
+    return Stack([Feed("ric", ran.at("kpm", "udp", METRICS), send)], actuator)
 
 
 async def edgeric(ran: Ran) -> Stack:
     def feed(site: int, cell: str) -> Feed:
-        send = ran.outlets.publisher(ran.port + PORTS + site)
-        keys = {"kind": "edgeric", "address": ran.address("tcp", PORTS + site), "cell": cell, "slots": 1}
-        return Feed(f"edgeric {site + 1}", keys, lambda now: send([formats.edgeric_frame(now, site)]))
+        keys = ran.at("edgeric", "tcp", LOG + site) | {"cell": cell, "slots": 1}
+        outlet = ran.outlets.publisher(ran.port + LOG + site)
+        return Feed.of(f"edgeric {site + 1}", keys, outlet, lambda now: [formats.edgeric_frame(now, site)])
 
-    return [feed(*site) for site in enumerate(ran.site_ids)], {"kind": "shadow"}
+    return Stack([feed(*site) for site in enumerate(ran.site_ids)], {"kind": "shadow"})
 
 
 async def sdr(ran: Ran) -> Stack:
@@ -156,38 +153,15 @@ async def sdr(ran: Ran) -> Stack:
         try:
             request.ParseFromString(frame)
             source, target = map(ran.site_ids.index, (request.source_cell, request.target_cell))
-            error = ran.network.command(source, int(request.ue), target)
+            error = ran.gnb.command(source, int(request.ue), target)
         except (DecodeError, ValueError):
             error = "no such cell or UE"
         return HandoverReply(id=request.id, error=error).SerializeToString()
 
     ran.outlets.replier(ran.port + COMMANDS, answer)
-    send = ran.outlets.publisher(ran.port + METRICS)
-    keys = {"kind": "sdr", "address": ran.address("tcp", METRICS)}
-    feed = Feed("radio", keys, lambda now: send([formats.sdr_frame(now)]))
-    return [feed], {"kind": "sdr", "address": ran.address("tcp", COMMANDS)}
-
-
-async def positions(ran: Ran, kind: str) -> Feed:
-    talk = {"greeting": _GPSD_GREETING, "password": b"?WATCH"} if kind == "gpsd" else {}
-    send = await ran.outlets.lines(ran.port + POSITIONS, **talk)
-    lines = formats.gpsd_lines if kind == "gpsd" else formats.nmea_lines
-    return Feed("gps", {"kind": kind, "address": ran.address("tcp", POSITIONS)}, lambda now: send(lines(now)))
-
-
-def fleet(ran: Ran, announce_periods: int, *, by_f1ap_id: bool) -> Feed:
-    """A vehicle says which UE it is when it connects, and every `announce_periods` after; if 0, never."""
-    publish = ran.outlets.publisher(ran.port + FLEET)
-
-    def send(now: Moment) -> int:
-        announced = {
-            link.vehicle: formats.f1ap_id(link.site, link.rnti) if by_f1ap_id else link.rnti
-            for link in now.report.links
-            if announce_periods and link.periods % announce_periods == 0
-        }
-        return publish([formats.fleet_frame(now, announced)])
-
-    return Feed("fleet", {"kind": "sdr", "address": ran.address("tcp", FLEET)}, send)
+    outlet = ran.outlets.publisher(ran.port + METRICS)
+    feed = Feed.of("radio", ran.at("sdr", "tcp", METRICS), outlet, lambda now: [formats.sdr_frame(now)])
+    return Stack([feed], ran.at("sdr", "tcp", COMMANDS))
 
 
 STACKS: dict[str, Callable[[Ran], Awaitable[Stack]]] = {

@@ -11,25 +11,23 @@ from uactl import InvalidInput
 from uactl_adapters.bridge.messages import Decision
 from uactl_adapters.bridge.recording import Playback
 from uactl_sim.emulator import formats
-from uactl_sim.emulator.network import Network
+from uactl_sim.emulator.gnb import Gnb
 from uactl_sim.emulator.testbed import Rehearsal, emulate
-from uactl_sim.experiment import Experiment
+from uactl_sim.experiment import run
 from uactl_sim.scene import load_scene
 from uactl_sim.setting import Setting
 from uactl_sim.world import World
 
 SCENE = load_scene(None)
 SITES = len(SCENE.site_ids)
-WORLD = World(SCENE, Setting(arrivals_per_s=0.1))
+WORLD = World(SCENE, Setting(arrivals_per_s=0.1, network="turns"))
 
 
 def rehearse(stack, gps, until, record=None, **habits):
     configs, stop = [], threading.Event()
-    rehearsal = Rehearsal(stack, gps, free_ports(5 + SITES), fast=True)
+    rehearsal = Rehearsal(stack, gps, free_ports(5 + SITES), fast=True, **habits)
     with ThreadPoolExecutor(1) as pool:
-        city = pool.submit(
-            asyncio.run, emulate(WORLD, Network(SITES, 1, **habits), rehearsal, configs.append, stop)
-        )
+        city = pool.submit(asyncio.run, emulate(WORLD, rehearsal, configs.append, stop))
         try:
             table = tomllib.loads(wait_for(lambda: configs or (city.done() and city.result()))[0])
             with LiveBridge(
@@ -47,13 +45,20 @@ def rehearse(stack, gps, until, record=None, **habits):
 
 
 @pytest.mark.parametrize(
-    ("stack", "gps"), [("ocudu", "gpsd"), ("srsran", "nmea"), ("oran", "gpsd"), ("sdr", "nmea")]
+    ("stack", "gps", "habits"),
+    [
+        ("ocudu", "gpsd", {}),
+        ("ocudu", "nmea", {"trigger_handover": True}),
+        ("srsran", "nmea", {"neighbours": 2}),
+        ("oran", "gpsd", {"neighbours": 2}),
+        ("sdr", "nmea", {}),
+    ],
 )
-def test_each_stack_is_learned_from_and_obeys_and_the_run_plays_back(stack, gps, tmp_path):
+def test_each_stack_is_learned_from_and_obeys_and_the_run_plays_back(stack, gps, habits, tmp_path):
     def has_worked(bridge):
-        return bridge.count("confirmed") >= 12 and bridge.count("samples") >= 60 and bridge.count("probes")
+        return bridge.count("confirmed") >= 12 and bridge.count("samples") >= 60
 
-    bridge = rehearse(stack, gps, has_worked, tmp_path / "run", fail_share=0, neighbours=1)
+    bridge = rehearse(stack, gps, has_worked, tmp_path / "run", fail_share=0, **habits)
     assert bridge.count("confirmed") > 0.7 * bridge.count("command"), bridge.status["counts"]
     assert list(Playback(tmp_path / "run")) == bridge.outputs
 
@@ -65,34 +70,10 @@ def test_edgeric_is_watched_while_the_network_hands_over_by_itself():
     assert {decision.action for decision in bridge.of(Decision)} <= {"stay", "advise"}
 
 
-def periods(network):
-    experiment = Experiment({"testbed": network}, WORLD.setting)
-    for period in WORLD:
-        experiment.play(period)
-        yield {link.vehicle: link for link in network.report.links}
-
-
-@pytest.mark.parametrize(
-    ("fail_share", "outcomes"), [(0, {(True, True)}), (1, {(False, True), (False, False)})]
-)
-def test_a_handover_changes_the_rnti_unless_it_goes_unheard(fail_share, outcomes):
-    network, before, seen = Network(SITES, 1, fail_share=fail_share), {}, set()
-    for links in islice(periods(network), 3):
-        for vehicle in links.keys() & before.keys():
-            old, new = before[vehicle], links[vehicle]
-            seen.add((new.site != old.site, (old.site, old.rnti, "ue_rem") in network.report.events))
-        before = links
-        assert [network.command(it.site, it.rnti, (it.site + 1) % SITES) for it in links.values()] == [
-            None
-        ] * len(links)
-    assert seen == outcomes
-    assert network.command(0, 1, 1) == "no such UE"
-
-
 def test_every_format_reads_back_as_the_rates_and_positions_that_went_in():
-    network = Network(SITES, 1)
-    links = sorted(next(periods(network)).values(), key=lambda link: link.site)
-    now = formats.Moment(network.report, 1.8e9, 1, 100e6, SCENE.site_ids, SCENE.origin)
+    gnb = Gnb(SITES, WORLD.setting)
+    run(islice(WORLD, 1), {"testbed": gnb}, WORLD.setting)
+    links, now = gnb.report.contexts, formats.Moment.of(gnb.report, 1.8e9, WORLD, neighbours=2)
 
     def events(kind, frames, field, **keys):
         feed = source(kind, **keys)
@@ -108,10 +89,10 @@ def test_every_format_reads_back_as_the_rates_and_positions_that_went_in():
         assert rates_bps == pytest.approx(sorted(link.rate_bps for link in links))
     for kind, frames in [("gpsd", formats.gpsd_lines(now)), ("nmea", formats.nmea_lines(now))]:
         fixes = {fix.vehicle: fix for fix in events(kind, frames, "lat")}
-        for link in links:
-            fix = fixes[link.vehicle]
+        for car in gnb.report.vehicles:
+            fix = fixes[car.name]
             got = (*SCENE.origin.to_metres(fix.lat, fix.lon), fix.speed_mps, fix.time_s)
-            assert got == pytest.approx((link.x_m, link.y_m, link.speed_mps, 1.8e9), abs=0.02, rel=0)
+            assert got == pytest.approx((car.x_m, car.y_m, car.speed_mps, 1.8e9), abs=0.02, rel=0)
 
 
 def test_an_unknown_stack_is_named():
