@@ -31,13 +31,17 @@ def run(
 class Experiment:
     """`run`, a period at a time, so that experiments that differ in power or network can share a world.
 
-    With `searches`, `wcs` and `best-response` take part unasked, to measure shares and regret against.
-    That is the default in the paper's network.
+    `searches` adds the paper's figures: `wcs` and `best-response` take part unasked, to measure shares and
+    regret against, and learners' probes are scored. That is the default in the paper's network.
     """
 
     def __init__(self, rules: Mapping[str, Rule], setting: Setting, *, searches: bool | None = None) -> None:
-        if setting.network == "paper" if searches is None else searches:
+        searches = setting.network == "paper" if searches is None else searches
+        if searches:
             rules = {**{name: search_rule(name, setting) for name in ("wcs", "best-response")}, **rules}
+        for rule in rules.values():
+            if isinstance(rule, Learner):
+                rule.scores_probes = searches
         self._players = {name: _Player(rule, setting) for name, rule in rules.items()}
         self._setting, self._downlink = setting, Downlink(setting)
         self._counts: list[int] = []

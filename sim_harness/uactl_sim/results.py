@@ -21,7 +21,7 @@ _WORST_SHARE = 0.05
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Track:
-    """One policy's record: a row per vehicle and period, and for a learner a `Probing` per period."""
+    """One policy's record: a row per vehicle and period, and for a learner any `Probing` per period."""
 
     cells: NDArray[np.int16]
     rates_bps: Singles
@@ -86,6 +86,7 @@ class Results:
         )
         trips_bps = np.sort(self.trip_rates(policy, start, stop)[1])
         worst_bps = trips_bps[: math.ceil(_WORST_SHARE * len(trips_bps))]
+        probing = () if track.probing is None else self._probing(track.probing[start:stop], len(rates_bps))
         return Summary(
             _ratio(total, len(rates_bps)),
             _fifth_percentile(rates_bps),
@@ -94,7 +95,7 @@ class Results:
             100 * _ratio(total, wcs),
             _ratio(_sum(track.handovers[rows]), len(rates_bps)),
             (best - total) * self.period_s,
-            *(() if track.probing is None else self._probing(track.probing[start:stop], len(rates_bps))),
+            *probing,
             **self._in_reach_figures(policy, start, stop),
         )
 
@@ -114,13 +115,6 @@ class Results:
         cut = np.concatenate([self.vehicles[self.rows(period, period + 1)] for period in (before, after)])
         whole = ~np.isin(vehicles, cut)
         return vehicles[whole].astype(np.int64), means_bps[whole]
-
-    def usual_sites(self, policy: str, start: int, stop: int, shape: tuple[int, int]) -> Indices:
-        """The site that carried the most at each road point, or -1. `shape` is (points, sites)."""
-        rows, track = self.rows(start, stop), self.tracks[policy]
-        carried = np.zeros(shape)
-        np.add.at(carried, (self.points[rows], track.cells[rows]), track.rates_bps[rows])
-        return np.where(carried.any(axis=1), carried.argmax(axis=1), -1)
 
     def rows_in_reach(self, start: int, stop: int) -> Indices:
         rows = self.rows(start, stop)
@@ -159,7 +153,9 @@ class Results:
             "out_of_reach_share": _ratio(everyone - len(rows), everyone),
         }
 
-    def _probing(self, probing: Reals, rows: int) -> tuple[float, float, float]:
+    def _probing(self, probing: Reals, rows: int) -> tuple[float, ...]:
+        if not len(probing):
+            return ()
         ruled_out, in_reach, best_ruled_out, regret_bps = probing.sum(axis=0).tolist()
         return regret_bps * self.period_s, _ratio(ruled_out, rows), _ratio(best_ruled_out, in_reach)
 

@@ -8,13 +8,19 @@ from typer import Option
 
 from uactl_sim.commands.terminal import AsJson, SceneFile
 
-DEFAULT_POLICIES = "pooled,sd-cc-ucb,a3,a3/scan_age=1,a3/quantity=rsrp,wcs,best-response,max-sinr,nearest"
+DEFAULT_POLICIES = "pooled,a3,a3/report_age=0,load-aware,pooled/reports=false,proportional-fair"
+PAPER_POLICIES = "pooled,sd-cc-ucb,a3,a3/scan_age=1,a3/quantity=rsrp,wcs,best-response,max-sinr,nearest"
 DEFAULT_PERIODS = 2000
 DEFAULT_REPORT = Path("uactl-report.html")
 
 _POLICY_HELP = (
-    "Comma-separated: pooled, sd-cc-ucb, cc-ucb, cucb, ts, module:Class, wcs, best-response, a3, max-sinr, "
-    f"nearest. Options follow slashes, as in a3/hysteresis_db=2. [default: {DEFAULT_POLICIES}]"
+    "Comma-separated: pooled, sd-cc-ucb, cc-ucb, cucb, ts, module:Class, a3, load-aware, "
+    "proportional-fair, wcs, best-response, max-sinr, nearest. Options follow slashes: a3/hysteresis_db=2. "
+    "By default, pooled and its rivals."
+)
+_NETWORK_HELP = (
+    "turns: cells serve in turn, and links can fail. shared: the same in one shared band. paper: one band, "
+    "pilots, and no failures. By default turns, or paper if you name its policies, searches or pilots."
 )
 
 
@@ -22,6 +28,7 @@ _POLICY_HELP = (
 class Options:
     scene: SceneFile = None
     policy: Annotated[str | None, Option(metavar="A,B", help=_POLICY_HELP)] = None
+    network: Annotated[str | None, Option(metavar="turns|shared|paper", help=_NETWORK_HELP)] = None
     periods: Annotated[
         int | None, Option(metavar="N", help=f"[default: {DEFAULT_PERIODS}, or all of a SUMO file]")
     ] = None
@@ -64,9 +71,11 @@ class Options:
 
     config: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="A key of the learners' config. Repeatable."),
+        Option("--set", metavar="KEY=VALUE", help="An option of all learners. Repeatable."),
     ] = None
-    probes: Annotated[bool, Option(help="Whether learners get pilot rates, or data rates alone.")] = True
+    probes: Annotated[
+        bool | None, Option(help="Whether learners get pilot rates. By default, in the paper's network only.")
+    ] = None
     gps_error_m: Annotated[float, Option(metavar="M", help="The standard deviation on each axis.")] = 0.0
     lost_share: Annotated[float, Option(metavar="P", help="The share of rewards that never arrive.")] = 0.0
     late_share: Annotated[float, Option(metavar="P", help="The share of rewards that arrive late.")] = 0.0
@@ -76,7 +85,9 @@ class Options:
     time_to_trigger: Annotated[
         int, Option(metavar="N", help="The periods for which that lead must last.")
     ] = 0
-    scan_age: Annotated[int, Option(metavar="N", help="The age in periods of a3's and max-sinr's scan.")] = 0
+    scan_age: Annotated[
+        int | None, Option(metavar="N", help="The age in periods of what a3 and max-sinr measure.")
+    ] = None
 
     controller: Annotated[
         str | None, Option(metavar="HOST:PORT", help="Use this `uactl serve` as the first learner.")

@@ -1,21 +1,30 @@
 """From the options of `uactl simulate` to a world and its rules, and from the results to the output."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from itertools import islice
+from shutil import get_terminal_size
 
 from uactl import Config, Controller, InvalidInput, Verbs
 from uactl.atomic import write_atomically
 from uactl.core.config import check_whole, from_table
 from uactl.readers.text import printable
-from uactl_sim.commands.options import DEFAULT_PERIODS, DEFAULT_POLICIES, DEFAULT_REPORT, Options
+from uactl_sim.commands.options import (
+    DEFAULT_PERIODS,
+    DEFAULT_POLICIES,
+    DEFAULT_REPORT,
+    PAPER_POLICIES,
+    Options,
+)
 from uactl_sim.commands.terminal import check_writable, print_json, progress
 from uactl_sim.experiment import Experiment
 from uactl_sim.policies import build_rules
 from uactl_sim.policies.learner import Learner
 from uactl_sim.policies.rule import Rule
-from uactl_sim.policies.specs import BASELINES, parse_options, parse_spec
+from uactl_sim.policies.specs import BASELINES, PAPER_LEARNERS, parse_options, parse_spec
+from uactl_sim.report.conclusion import Comparison, conclusion, is_a3
 from uactl_sim.results import Results
 from uactl_sim.scene import Scene, load_scene
 from uactl_sim.setting import MAX_PERIODS, Setting
@@ -26,7 +35,14 @@ from uactl_sim.world.disturbances import Blockers, Jam, Outage
 
 
 def run_simulation(options: Options) -> None:
-    scene, setting = load_scene(options.scene), _setting(options)
+    with ExitStack() as stack:
+        _simulate(options, stack)
+
+
+def _simulate(options: Options, stack: ExitStack) -> None:
+    scene, running = load_scene(options.scene), _running_controller(options, stack)
+    first = running[1].policy if running else "pooled"
+    setting = _setting(options, first)
     recorded = SumoTraffic(options.sumo, scene, setting) if options.sumo else None
     periods = _periods(options, recorded)
     window = _span("--window", options.window, periods)
@@ -43,26 +59,32 @@ def run_simulation(options: Options) -> None:
     check_writable("--save-state", options.save_state)
     check_writable("--save-config", options.save_config)
 
-    with ExitStack() as stack:
-        rules = _rules(options, world, stack)
-        results = _play(world, rules, periods)
+    specs = _specs(options, setting, first)
+    # The page and the words compare with A3, so it takes part whenever they are wanted.
+    compared = specs if any(map(is_a3, specs)) or not report else [*specs, "a3"]
+    rules = _rules(options, compared, world, running)
+    results = _play(world, rules, periods, searches=options.as_json or setting.network == "paper")
     _save_learner(options, rules)
 
+    run = Comparison(results, compared, window)
     about = (
         f"{scene.name}: {len(scene.site_ids)} sites, {results.mean_vehicles:.1f} vehicles on average, "
         f"seed {setting.seed}, periods {window[0]:,} to {window[1]:,} of {periods:,}."
     )
-    _print(options, world, results, list(rules), window, about)
+    if options.as_json:
+        _print_json(run, specs, world)
+    else:
+        _print_table(run, setting, about)
     if report:
-        from uactl_sim.report.run import write_report
+        from uactl_sim.report.run import describe_network, write_report
 
-        write_report(report, scene, results, list(rules), window, about)
+        write_report(report, scene, setting, run, f"{about} {describe_network(setting)}")
         if not options.as_json:
-            print(f"\nLearning curves and maps: {printable(str(report))}")
+            print(f"\nCharts, maps and terms: {printable(str(report))}")
 
 
-def _play(world: World, rules: Mapping[str, Rule], periods: int) -> Results:
-    experiment = Experiment(rules, world.setting)
+def _play(world: World, rules: Mapping[str, Rule], periods: int, searches: bool) -> Results:
+    experiment = Experiment(rules, world.setting, searches=searches)
     with progress("Simulating", periods) as advance:
         for period in islice(world, periods):
             experiment.play(period)
@@ -70,39 +92,48 @@ def _play(world: World, rules: Mapping[str, Rule], periods: int) -> Results:
     return experiment.finish()
 
 
-def _print(
-    options: Options,
-    world: World,
-    results: Results,
-    policies: list[str],
-    window: tuple[int, int],
-    about: str,
-) -> None:
-    summaries = {policy: results.summary(policy, *window) for policy in policies}
-    if options.as_json:
-        figures = {policy: asdict(summary) for policy, summary in summaries.items()}
-        run = {"scene": world.scene.name, "periods": results.periods, "window": window}
-        print_json(
-            {
-                "policies": figures,
-                **run,
-                "mean_vehicles": results.mean_vehicles,
-                "world": asdict(world.setting),
-            }
-        )
-    else:
-        from uactl_sim.report.run import summary_table
+def _print_json(run: Comparison, specs: Sequence[str], world: World) -> None:
+    print_json(
+        {
+            "policies": {spec: asdict(run.summaries[spec]) for spec in specs},
+            "scene": world.scene.name,
+            "periods": run.results.periods,
+            "window": run.window,
+            "mean_vehicles": run.results.mean_vehicles,
+            "world": asdict(world.setting),
+        }
+    )
 
-        print(printable(about), end="\n\n")
-        summary_table(summaries).print()
+
+def _print_table(run: Comparison, setting: Setting, about: str) -> None:
+    from uactl_sim.report.run import TABLE_NOTE, describe_network, summary_table
+
+    def say(text: str) -> None:
+        print(textwrap.fill(printable(text), min(get_terminal_size().columns, 110), break_on_hyphens=False))
+
+    say(f"{about} {describe_network(setting)} {TABLE_NOTE}")
+    print()
+    summary_table(run, setting, narrow=True).print()
+    for paragraph in conclusion(run):
+        print()
+        say(paragraph)
 
 
 # The world
 
 
-def _setting(options: Options) -> Setting:
+def _setting(options: Options, first_learner: str) -> Setting:
+    network = _usual_network(options, first_learner) if options.network is None else options.network
     flags = {"seed": options.seed, "channel": options.channel, "rate_model": options.rate_model}
-    return from_table(Setting, flags | parse_options(options.world or []))
+    return from_table(Setting, {**flags, "network": network, **parse_options(options.world or [])})
+
+
+def _usual_network(options: Options, first_learner: str) -> str:
+    """The paper's policies, searches and pilots are made for its network, so naming one asks for that."""
+    named = [parse_spec(spec) for spec in _split(first_learner if options.policy is None else options.policy)]
+    papers = (*PAPER_LEARNERS, "wcs", "best-response")
+    pilots = options.probes is not None or "probes" in parse_options(options.config or [])
+    return "paper" if pilots or any(name in papers or "probes" in keys for name, keys in named) else "turns"
 
 
 def _periods(options: Options, recorded: SumoTraffic | None) -> int:
@@ -155,21 +186,31 @@ def _site(option: str, name: str, scene: Scene) -> int:
 # The policies
 
 
-def _rules(options: Options, world: World, stack: ExitStack) -> dict[str, Rule]:
-    specs = [
-        spec.strip() for spec in (DEFAULT_POLICIES if options.policy is None else options.policy).split(",")
-    ]
-    faults = {
-        key: getattr(options, key) for key in ("gps_error_m", "lost_share", "late_share", "late_periods")
-    }
-    for_learners = {"probes": options.probes, **faults, **parse_options(options.config or [])}
-    for_scans = {key: getattr(options, key) for key in ("hysteresis_db", "time_to_trigger", "scan_age")}
-    needs_learner = options.controller or options.warm_start or options.save_state or options.save_config
+def _specs(options: Options, setting: Setting, first_learner: str) -> list[str]:
+    if options.policy is not None:
+        return _split(options.policy)
+    specs = _split(PAPER_POLICIES if setting.network == "paper" else DEFAULT_POLICIES)
+    if options.as_json:
+        specs += _split(PAPER_POLICIES)  # so that a program finds these keys in every network
+    return list(dict.fromkeys(first_learner if spec == "pooled" else spec for spec in specs))
+
+
+def _split(specs: str) -> list[str]:
+    return [spec.strip() for spec in specs.split(",")]
+
+
+def _rules(
+    options: Options, specs: Sequence[str], world: World, running: tuple[Verbs, Config] | None
+) -> dict[str, Rule]:
+    def given(*keys: str) -> dict[str, object]:
+        return {key: getattr(options, key) for key in keys if getattr(options, key) is not None}
+
+    for_learners = given("probes", "gps_error_m", "lost_share", "late_share", "late_periods")
+    for_learners |= parse_options(options.config or [])
+    for_scans = given("hysteresis_db", "time_to_trigger", "scan_age")
+    needs_learner = running or options.save_state or options.save_config
     if needs_learner and all(parse_spec(spec)[0] in BASELINES for spec in specs):
         raise InvalidInput("--policy", "must name a learner, such as pooled, to load, save or reach")
-    running = _running_controller(options, stack)
-    if running and options.policy is None:
-        specs = list(dict.fromkeys([running[1].policy, *specs[1:]]))
     return build_rules(
         specs, world.scene, world.setting, for_learners=for_learners, for_scans=for_scans, running=running
     )

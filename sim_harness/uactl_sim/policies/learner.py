@@ -91,6 +91,7 @@ class Learner(Rule):
         if reports is False and not position:
             raise InvalidInput("position", "can be false only with measurement reports")
         self.controller = controller
+        self.scores_probes = True  # whether to fill `probing`, which takes a scan of every link
         self.probing: list[Probing] = []
         self._site_ids = tuple(site_ids)
         self._site_of = {site: index for index, site in enumerate(site_ids)}
@@ -118,15 +119,19 @@ class Learner(Rule):
 
         cells, self._asked = turn.serving.copy(), np.flatnonzero(answerable)
         if not len(self._asked):
-            self.probing.append(Probing(0, 0, 0, 0))
+            self.probing += [Probing(0, 0, 0, 0)] * self.scores_probes
             return cells
         # In the paper's network a vehicle is always where it was sent, so there is nothing to tell.
         serving: dict[str, Any] = {} if in_paper else {"serving": self._names(cells[self._asked])}
         estimates = self.controller.estimate_batch(
             self._vehicles(self._asked), **self._contexts(self._fixes[0], self._asked), **serving
         )
+        if sorted(estimates.cells) != sorted(self._site_ids):
+            raise InvalidInput("cells", f"the controller's must be the scene's: {', '.join(self._site_ids)}")
         self._tickets = estimates.tickets
-        self._probe(turn, estimates, send=in_paper if self._probes is None else self._probes)
+        probes = in_paper if self._probes is None else self._probes
+        if probes or self.scores_probes:
+            self._probe(turn, estimates, send=probes)
         cells[self._asked] = self._sites(self.controller.associate_batch(self._tickets).cells)
         return cells
 
@@ -152,16 +157,15 @@ class Learner(Rule):
         return sent
 
     def _probe(self, turn: Turn, estimates: Estimates, send: bool) -> None:
-        if sorted(estimates.cells) != sorted(self._site_ids):
-            raise InvalidInput("cells", f"the controller's must be the scene's: {', '.join(self._site_ids)}")
         pilots_bps = turn.radio.scan(turn.period.gain, turn.serving) * turn.network.coverage.usable
         pilots_bps = pilots_bps[self._asked]
         probed = self._sites(estimates.probe_cells)
         probed_bps = pilots_bps[np.arange(len(probed)), probed]
         if send:
             self._send(self._update, self._tickets, probed, probed_bps)
-        competitive = estimates.competitive[:, np.argsort(self._sites(estimates.cells))]
-        self.probing.append(_judge(competitive, pilots_bps, probed_bps))
+        if self.scores_probes:
+            competitive = estimates.competitive[:, np.argsort(self._sites(estimates.cells))]
+            self.probing.append(_judge(competitive, pilots_bps, probed_bps))
 
     def _with_gps_error(self, traffic: Traffic) -> Traffic:
         if not self._faults.gps_error_m:

@@ -143,6 +143,8 @@ def _check_fit(actual: Config, wanted: Config, keys: Iterable[str]) -> None:
             raise InvalidInput("cells", f"the controller has {cell.id!r} elsewhere than the scene does")
     for key in keys:
         has, wants = getattr(actual, key), getattr(wanted, key)
+        if key == "tuning":
+            has = {name: has.get(name) for name in wants}
         if has != wants:
             raise InvalidInput(
                 key, f"the controller was built with {has!r:.60}, but this run asks for {wants!r:.60}"

@@ -2,7 +2,7 @@
 
 import io
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
 
@@ -15,9 +15,13 @@ from uactl.readers.text import printable
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 68rem;
        margin: 2rem auto; padding: 0 1rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+table { display: block; overflow-x: auto; border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: right }
 th:first-child, td:first-child { text-align: left }
+.verdict { font-size: 1.25rem; border-left: 4px solid #0b62b4; padding-left: 1rem }
+dl { display: grid; grid-template-columns: minmax(6rem, 12rem) 1fr; gap: .3rem 1rem }
+dt { font-weight: 600 }
+dd { margin: 0 }
 img { max-width: 100% }
 """
 
@@ -36,8 +40,13 @@ def heading(text: str) -> str:
     return f"<h2>{escape(text)}</h2>"
 
 
-def paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
+def paragraph(text: str, kind: str = "plain") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def definitions(terms: Mapping[str, str]) -> str:
+    entries = (f"<dt>{escape(term)}</dt><dd>{escape(meaning)}</dd>\n" for term, meaning in terms.items())
+    return f"<dl>\n{''.join(entries)}</dl>"
 
 
 def picture(chart: Figure, description: str) -> str:

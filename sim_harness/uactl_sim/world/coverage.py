@@ -65,7 +65,9 @@ class Downlink:
     def measure(self, period: Period) -> Coverage:
         gain, vehicles = signal(period.gain), period.traffic.vehicles
         if not len(self._sites_db):
-            self._sites_db = self._offsets.normal(SITE_DBM, self._setting.imbalance_db, gain.shape[1])
+            self._sites_db = SITE_DBM + self._setting.imbalance_db * self._offsets.standard_normal(
+                len(gain.T)
+            )
         power_mw = gain * 10 ** ((self._sites_db + self._receivers_db[vehicles % _RECEIVERS, None]) / 10)
         usable = gain > 0 if self._setting.network == "paper" else self._usable(gain, power_mw)
         strongest = np.where(usable.any(axis=1), (power_mw * usable).argmax(axis=1), NO_CELL)
@@ -75,12 +77,14 @@ class Downlink:
     def _usable(self, gain: Reals, power_mw: Reals) -> Flags:
         """Both directions must work, and the downlink also hears a little of the other sites."""
         others_mw = (power_mw.sum(axis=1, keepdims=True) - power_mw) / 10 ** (self._setting.isolation_db / 10)
-        return (gain >= self._least_gain) & (power_mw >= self._least_sinr * (self._noise_mw + others_mw))
+        downlink: Flags = power_mw >= self._least_sinr * (self._noise_mw + others_mw)
+        return downlink & (gain >= self._least_gain)
 
     def _report(self, power_mw: Reals) -> Reals:
         """The strongest few of the cells above the noise, with error. Some may still be unusable."""
         heard_mw = np.where(power_mw >= self._least_sinr * self._noise_mw, power_mw, np.nan)
-        rsrp_dbm: Reals = self._errors.normal(10 * np.log10(heard_mw), self._setting.report_error_db)
+        rsrp_dbm: Reals = 10 * np.log10(heard_mw)
+        rsrp_dbm += self._setting.report_error_db * self._errors.standard_normal(rsrp_dbm.shape)
         weakest = np.argsort(-rsrp_dbm, axis=1)[:, self._setting.report_cells :]  # NaN sorts last
         rsrp_dbm[np.arange(len(rsrp_dbm))[:, None], weakest] = np.nan
         return rsrp_dbm.clip(*_RSRP_RANGE_DBM)

@@ -38,6 +38,8 @@ class Traffic:
 
 def carry(earlier: Indices, values: Values, vehicles: Indices, fill: float) -> Values:
     """Turn `values`, a row per vehicle of `earlier`, into a row per vehicle of now. Newcomers get `fill`."""
+    if earlier.tobytes() == vehicles.tobytes():
+        return values.copy()
     carried: Any = np.full((len(vehicles), *values.shape[1:]), fill, values.dtype)
     if len(earlier):
         rows = np.minimum(earlier.searchsorted(vehicles), len(earlier) - 1)

@@ -142,7 +142,7 @@ def _scan(radio: Radio, gain: Singles, cells: Indices) -> Reals:
     loads, heard = _loads(cells, gain.shape[2]), np.zeros(gain.shape[:3])
     for f, k, j in np.ndindex(heard.shape):
         if cells[k] != NO_CELL:
-            overlap = _overlap(radio, loads, cells[k], j)
+            overlap = _overlap(radio, loads, int(cells[k]), j)
             for i in range(len(cells)):
                 if i != k:
                     heard[f, i, j] += gain[f, k, cells[k], i, j] * overlap

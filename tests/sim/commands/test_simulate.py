@@ -50,9 +50,11 @@ def test_json_stands_alone_and_holds_the_policies_asked_for(figures, tmp_path):
 def test_the_default_run_prints_a_table_and_writes_a_page_that_needs_nothing_else(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = invoke("simulate", "--periods", 30, *SMALL)
-    assert re.search(r"^wcs .* 100\.0 ", table, re.MULTILINE)
+    assert "pooled gave a typical vehicle" in table
+    assert max(map(len, table.splitlines())) <= 80
     page = (tmp_path / "uactl-report.html").read_text()
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 2
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 3
+    assert re.search(r'</h1>\s*<p class="verdict">pooled gave', page)
 
 
 def test_names_in_a_scene_stay_text(simulate, tmp_path):
@@ -133,7 +135,7 @@ def test_saved_state_must_fit_the_run(figures):
         ("--policy=a3/hysteresis=1", "did you mean 'hysteresis_db'"),
         ("--policy=ts/probes=maybe", "true or false"),
         ("--policy=wcs --save-state=x", "must name a learner"),
-        ("--set=grid=5", "did you mean 'grid_m'"),
+        ("--policy=ts --set=grid=5", "did you mean 'grid_m'"),
         ("--set=grid_m", "KEY=VALUE"),
         ("--periods=0", "--periods"),
         ("--seed=-1", "seed"),
