@@ -112,7 +112,7 @@ def main():
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     scenes = {Path(name).stem: load_scene(None if name == "city" else name) for name in args.scenes}
-    code = code_digest(with_core=True), Path(__file__).read_text()
+    code = code_digest("pooled"), Path(__file__).read_text()
     densities = dict.fromkeys(conditions.arrivals_per_s for _, _, conditions in IDEAS)
     pieces = {str(piece): (*piece, code) for piece in product(scenes, range(args.seeds), densities)}
     done = run_pieces(run_piece, scenes, pieces, folder=Path("build/ablation"), jobs=args.jobs).values()

@@ -1,100 +1,124 @@
-"""Measure every goal that the policies are held to, on each scene, and print Markdown tables.
+"""Measure a policy against A3 and the load-aware rule, each at its best settings, and print Markdown tables.
 
     python benchmarks/targets.py city manhattan.npz berlin.npz
+    python benchmarks/targets.py berlin.npz --parts main --networks turns --policy pooled pooled/objective=sum
 
-`city` is the bundled one. Finished runs are kept in --out and skipped next time, until the code changes.
+`city` is the bundled one. The baselines' settings are searched for the highest typical rate on seed 0, apart
+for each scene, world and network. Every run is kept in --out until the code behind it changes, so a change
+to a learner reruns only that learner.
 """
 
 import argparse
 import json
-import os
-import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import chain, islice, product
+from functools import cache, lru_cache
+from itertools import islice, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import uactl
 import uactl_sim
+from uactl.controller import code_version
 from uactl_sim.arrays import Reals
-from uactl_sim.experiment import Experiment
+from uactl_sim.experiment import run
 from uactl_sim.pieces import digest, run_pieces
 from uactl_sim.policies import build_rules
-from uactl_sim.report.tables import Table, figure, with_interval
+from uactl_sim.policies.specs import BASELINES, parse_spec
+from uactl_sim.report.tables import Table, with_interval
 from uactl_sim.scene import Scene, load_scene
 from uactl_sim.setting import Setting
-from uactl_sim.world import World
-from uactl_sim.world.disturbances import Outage
+from uactl_sim.world import Blockers, Outage, Period, World
 
-Window = tuple[int, int]
+WINDOWS = {"first": (0, 300), "settled": (1000, 2000)}
+OUTAGE = 1200, 1600
+WORLDS = {"fast": {"period_s": 0.2}, "nr": {"rate_model": "nr"}, "cdl": {"channel": "cdl"}}
 
-FIRST, SETTLED, LATE, FROM_SETTLED = (0, 500), (1500, 2000), (16_000, 20_000), (1500, 20_000)
-OUTAGE, AFTER_LOSS, AFTER_RETURN = (2000, 3000), (2200, 2400), (3200, 3400)
-FAULTY, SEARCH = (1500, 4000), (0, 3000)
-NO_PROBES, FAULTS = "/probes=false", "/gps_error_m=5/lost_share=0.1"
-OLD_SCAN = "/scan_age=1"
-A3_GRIDS = {
-    quantity: [
-        f"a3/quantity={quantity}/hysteresis_db={db}/time_to_trigger={periods}"
-        for db, periods in [*product((0, 0.5, 1, 1.5, 2, 3, 4, 6, 9), [0]), *product((0, 1, 3), [1])]
-    ]
-    for quantity in ("rsrp", "sinr")
+
+class Part(NamedTuple):
+    title: str
+    world: str = "plain"
+    options: str = ""  # of the policy
+
+
+PARTS = {
+    "main": Part("Reports one period old"),
+    "no-position": Part("No position", options="/position=false"),
+    "rates-alone": Part("No reports", options="/reports=false"),
+    "pilots": Part("The paper's network, with its pilots"),
+    "gps": Part("5 m of GPS error", options="/gps_error_m=5"),
+    "blockers": Part("Moving blockers, 0.3 a second", "blockers"),
+    "fast": Part("A period of 0.2 s", "fast"),
+    "outage": Part("The three busiest sites lose 30 dB for 400 periods", "outage"),
+    "nr": Part("NR link adaptation", "nr"),
+    "cdl": Part("The CDL channel", "cdl"),
+}
+USUAL_PARTS = list(PARTS)[:7]
+
+_A3_SETTINGS = [
+    *(f"hysteresis_db={db}" for db in (0, 1, 2, 3, 4.5, 6, 9)),
+    *(f"hysteresis_db={db}/time_to_trigger=1" for db in (0, 3)),
+    *(f"hysteresis_db={db}/smoothing={past}" for db, past in [(1, 0.5), (3, 0.3), (3, 0.5), (1, 0.75)]),
+]
+CANDIDATES = {
+    "fresh A3": [f"a3/report_age=0/{keys}" for keys in _A3_SETTINGS],
+    "A3": [f"a3/{keys}" for keys in _A3_SETTINGS],
+    "load-aware": [
+        f"load-aware/window_db={db}/load_weight={weight}/margin={margin}"
+        for db, (weight, margin) in product((4, 9, 20), [(0.1, 0.1), (0.25, 0.1), (0.25, 0.25), (0.5, 0.25)])
+    ],
+}
+FIGURES = {
+    "typical_rate_bps": ("typical Mbit/s", 1e-6, 1),
+    "in_reach_mean_bps": ("mean Mbit/s", 1e-6, 1),
+    "in_reach_p5_bps": ("5th pct. Mbit/s", 1e-6, 1),
+    "no_link_share": ("% without a link", 100, 2),
+    "handover_rate": ("handovers per 100", 100, 1),
+    "link_failure_rate": ("link failures per 100", 100, 2),
+    "ping_pong_rate": ("ping-pongs per 100", 100, 1),
 }
 
-TunedA3 = Mapping[str, Mapping[str, str]]  # by rate model, then by quantity
+
+# Running
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Policies that meet the same conditions, and the windows to measure. It runs to the last one's end."""
+class Run:
+    """`shrink` divides every period number, to try the script out."""
 
-    policies: Sequence[str]
-    windows: Sequence[Window]
-    rate_model: str = "shannon"
-    outage: bool = False
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Trials that share one world. `shrink` divides every period number, to try the script out."""
-
-    scene: str
+    world: str
     seed: int
-    trials: Mapping[str, Trial]
-    channel: str
+    network: str
+    policies: Sequence[str]
     shrink: int
     code: str
 
 
-def run_piece(scenes: Mapping[str, Scene], piece: Piece) -> dict[str, float]:
-    def shrunk(window: Window) -> Window:
-        return window[0] // piece.shrink, window[1] // piece.shrink
-
-    scene, setting = scenes[piece.scene], Setting(piece.seed, channel=piece.channel)
-    outage = Outage(busiest_sites(scene), 30, start=shrunk(OUTAGE)[0], stop=shrunk(OUTAGE)[1])
-    ends = {name: max(shrunk(window)[1] for window in trial.windows) for name, trial in piece.trials.items()}
-    experiments = {
-        name: Experiment(
-            build_rules(trial.policies, scene, setting), replace(setting, rate_model=trial.rate_model)
-        )
-        for name, trial in piece.trials.items()
-    }
-    for period in islice(World(scene, setting), max(ends.values())):
-        for name, trial in piece.trials.items():
-            if period.index < ends[name]:
-                experiments[name].play(outage.apply(period) if trial.outage else period)
-    finished = {name: experiment.finish() for name, experiment in experiments.items()}
+def play(scene: Scene, job: Run) -> dict[str, str]:
+    setting = replace(Setting(job.seed, network=job.network), **WORLDS.get(job.world, {}))
+    periods = _periods(scene, job.world, job.seed, job.shrink)
+    results = run(periods, build_rules(job.policies, scene, setting), setting)
+    windows = {name: (start // job.shrink, stop // job.shrink) for name, (start, stop) in WINDOWS.items()}
     return {
-        json.dumps([name, policy, window, field]): value
-        for name, results in finished.items()
-        for policy, window in product(results.tracks, piece.trials[name].windows)
-        for field, value in asdict(results.summary(policy, *shrunk(window))).items()
+        policy: json.dumps({name: asdict(results.summary(policy, *span)) for name, span in windows.items()})
+        for policy in job.policies
     }
+
+
+@lru_cache(maxsize=1)
+def _periods(scene: Scene, world: str, seed: int, shrink: int) -> list[Period]:
+    """Runs come world by world, so keeping one world, of about 400 MB, saves making it for each."""
+    outage = Outage(busiest_sites(scene), 30, start=OUTAGE[0] // shrink, stop=OUTAGE[1] // shrink)
+    made = World(
+        scene,
+        Setting(seed, **WORLDS.get(world, {})),
+        blockers=Blockers(0.3) if world == "blockers" else None,
+        outages=[outage] if world == "outage" else [],
+    )
+    return list(islice(made, WINDOWS["settled"][1] // shrink))
 
 
 def busiest_sites(scene: Scene) -> tuple[int, ...]:
@@ -103,236 +127,199 @@ def busiest_sites(scene: Scene) -> tuple[int, ...]:
     return tuple(np.argsort(-np.bincount(gain.argmax(axis=1), gain.any(axis=1), gain.shape[1]))[:3].tolist())
 
 
-class Figures:
-    """One scene's results, a value per seed."""
+@cache
+def code_digest(policy: str) -> str:
+    """A name for the code that a run of `policy` depends on."""
+    harness = Path(uactl_sim.__file__).parent
+    rules = [f"policies/{name}.py" for name in ("baselines", "ceiling", "reported", "search")]
+    patterns, learner = ["world/**/*.py", "experiment.py", "results.py", "setting.py", *rules], None
+    if policy not in BASELINES:
+        patterns.append("policies/learner.py")
+        learner = code_version(uactl.Config([uactl.Cell("any")], policy=policy))
+    sources = [file.read_text() for pattern in patterns for file in sorted(harness.glob(pattern))]
+    return digest([sources, learner, WINDOWS, OUTAGE, WORLDS])
 
-    def __init__(self, results: Sequence[Mapping[str, Reals]]) -> None:
-        self._results = results
 
-    def get(self, trial: str, policy: str, window: Window, field: str = "percent_of_wcs") -> Reals:
-        key = json.dumps([trial, policy, window, field])
-        return np.array([result[key] for result in self._results if key in result])
+class Case(NamedTuple):
+    """`policy` may be a key of `CANDIDATES`, which stands for the best of them."""
 
-    def best(self, trial: str, policies: Sequence[str], window: Window) -> str:
-        return max(policies, key=lambda policy: self.get(trial, policy, window, "mean_rate_bps").mean())
+    world: str
+    network: str
+    policy: str
 
-    def lead(self, trial: str, policy: str, rival: str, window: Window, field: str) -> Reals:
-        """Per cent more than `rival`."""
-        ours, theirs = (self.get(trial, name, window, field) for name in (policy, rival))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(ours == theirs, 0, 100 * (ours / theirs - 1))
+
+class Bench:
+    """One scene's figures."""
+
+    def __init__(self, scene: Scene, args: argparse.Namespace) -> None:
+        self._scene, self._args = scene, args
+        self._done: dict[tuple[int, Case], dict[str, dict[str, float]]] = {}
+        self.best: dict[Case, str] = {}
+
+    def measure(self, cases: Sequence[Case]) -> None:
+        for world in dict.fromkeys(case.world for case in cases):
+            here = [case for case in dict.fromkeys(cases) if case.world == world]
+            rivals = [case for case in here if case.policy in CANDIDATES]
+            self._run(world, [(case.network, CANDIDATES[case.policy]) for case in rivals], seeds=1)
+            for case in rivals:
+                typical = {
+                    spec: self._done[0, case._replace(policy=spec)]["settled"]["typical_rate_bps"]
+                    for spec in CANDIDATES[case.policy]
+                }
+                self.best[case] = max(typical, key=typical.__getitem__)
+            chosen = [(case.network, [self.best.get(case, case.policy)]) for case in here]
+            self._run(world, chosen, self._args.seeds)
+
+    def get(self, case: Case, field: str, window: str = "settled") -> Reals:
+        """A figure for each seed."""
+        case = case._replace(policy=self.best.get(case, case.policy))
+        return np.array([self._done[seed, case][window][field] for seed in range(self._args.seeds)])
+
+    def _run(self, world: str, groups: Sequence[tuple[str, Sequence[str]]], seeds: int) -> None:
+        """A group is a network, and variants of one policy."""
+        jobs = [
+            Run(world, seed, network, specs, self._args.shrink, code_digest(parse_spec(specs[0])[0]))
+            for seed, (network, specs) in product(range(seeds), groups)
+        ]
+        named = {repr(job): job for job in jobs}
+        done = run_pieces(play, self._scene, named, folder=self._args.out, jobs=self._args.jobs)
+        for name, job in named.items():
+            for policy, figures in done[name].items():
+                self._done[job.seed, Case(world, job.network, policy)] = json.loads(str(figures))
+
+
+# Judging
 
 
 @dataclass(frozen=True)
 class Goal:
     name: str
     per_seed: Reals
-    least: float | None = None
-    most: float | None = None
+    least: float = -np.inf
+    most: float = np.inf
 
     def target(self) -> str:
-        return (
-            f"≥ {self.least:g}"
-            if self.least is not None
-            else f"≤ {self.most:g}"
-            if self.most is not None
-            else ""
-        )
+        return f"≥ {self.least:g}" if self.least > -np.inf else f"≤ {self.most:g}" * (self.most < np.inf)
 
     def result(self) -> str:
-        mean = self.per_seed.mean()
-        met = (self.least is None or mean >= self.least) and (self.most is None or mean <= self.most)
-        return with_interval(self.per_seed) + ("" if met else " MISSED")
+        missed = self.target() and not self.least <= self.per_seed.mean() <= self.most
+        return with_interval(self.per_seed, 2) + (" MISSED" if missed else "")
 
 
-def trials_for(part: str, policy: str, a3: TunedA3) -> dict[str, Trial]:
-    rate_model = "nr" if part == "nr" else "shannon"
-    rivals = a3[rate_model].values()
-    if part == "long":
-        policies = list(dict.fromkeys([policy, "sd-cc-ucb", *rivals, a3[rate_model]["sinr"] + OLD_SCAN]))
-        return {"long": Trial(policies, [FIRST, SETTLED, LATE, FROM_SETTLED])}
-    if part == "short":
-        return {
-            "no probes": Trial([policy + NO_PROBES], [FIRST, SETTLED]),
-            "outage": Trial([policy], [SETTLED, AFTER_LOSS, AFTER_RETURN], outage=True),
-            "faults": Trial([policy + FAULTS, *rivals], [FAULTY]),
-        }
-    return {part: Trial([policy, *rivals], [SETTLED], rate_model)}
+def cases_of(part: str, network: str, policy: str) -> list[Case]:
+    world, ours = PARTS[part].world, policy + PARTS[part].options
+    others = {
+        "main": [*CANDIDATES, "proportional-fair"],
+        "pilots": ["a3/quantity=rsrp"],
+        "no-position": ["A3"],
+        "rates-alone": ["A3"],
+    }
+    return [Case(world, network, spec) for spec in (ours, *others.get(part, CANDIDATES))]
 
 
-def goals(part: str, policy: str, a3: TunedA3, figures: Figures) -> Iterator[Goal]:
-    rivals = a3["nr" if part == "nr" else "shannon"]
+def goals(bench: Bench, part: str, network: str, policy: str) -> Iterator[Goal]:
+    ours = cases_of(part, network, policy)[0]
 
-    def above_a3(what: str, trial: str, ours: str, window: Window, least: float = 0) -> Iterator[Goal]:
-        field = "worst_trips_rate_bps" if "trips" in what else "mean_rate_bps"
-        for quantity, rival in rivals.items():
-            name = f"{what}, % above A3 on {quantity.upper()}, {span(window)}"
-            yield Goal(name, figures.lead(trial, ours, rival, window, field), least)
+    def versus(rival: str, what: str, field: str, window: str = "settled", **target: float) -> Goal:
+        mine, theirs = bench.get(ours, field, window), bench.get(ours._replace(policy=rival), field, window)
+        when = f", first {WINDOWS['first'][1]} periods" * (window == "first")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # A seed may have no lost link at all, so each seed's difference is scaled by the mean of all.
+            ratio = 1 + np.where(mine == theirs, 0, (mine - theirs) / theirs.mean())
+        return Goal(f"{what} ÷ {rival}'s{when}", ratio, **target)
 
-    def handovers(name: str, window: Window) -> Reals:
-        return 100 * figures.get("long", name, window, "handover_rate")
+    def no_worse_than_a3(window: str) -> Iterator[Goal]:
+        yield versus("A3", "typical rate", "typical_rate_bps", window, least=1)
+        yield versus("A3", "time without a link", "no_link_share", window, most=1)
 
-    if part == "long":
-        yield Goal(f"sd-cc-ucb, % of WCS, {span(LATE)}", figures.get("long", "sd-cc-ucb", LATE), 97)
-        yield Goal(f"sd-cc-ucb, % handovers, {span(LATE)}", handovers("sd-cc-ucb", LATE), most=35)
-        yield Goal(f"best-response, % of WCS, {span(LATE)}", figures.get("long", "best-response", LATE))
-        for quantity, rival in rivals.items():
-            yield Goal(f"A3 on {quantity.upper()}, % of WCS, {span(LATE)}", figures.get("long", rival, LATE))
-        old_scan = figures.get("long", rivals["sinr"] + OLD_SCAN, LATE)
-        yield Goal(f"A3 on SINR, scan one period old, % of WCS, {span(LATE)}", old_scan)
-        named = {name: name for name in (policy, "wcs", "best-response")} | {"A3 on SINR": rivals["sinr"]}
-        for name, spec in named.items():
-            at_zero = 100 * figures.get("long", spec, LATE, "zero_rate_share")
-            yield Goal(f"{name}, % of periods at zero rate, {span(LATE)}", at_zero)
-        for window, least in [(FIRST, 97), (SETTLED, 101), (LATE, 103)]:
-            yield Goal(f"% of WCS, {span(window)}", figures.get("long", policy, window), least)
-        for window in (SETTLED, FROM_SETTLED):
-            more = handovers(policy, window) - handovers("wcs", window)
-            yield Goal(f"% handovers, {span(window)}", handovers(policy, window))
-            yield Goal(f"handovers above WCS's, points, {span(window)}", more, most=0)
-            yield from above_a3("rate", "long", policy, window, 3)
-        yield from above_a3("worst 5% of trips", "long", policy, FROM_SETTLED)
-    elif part == "short":
-        for window, least_share in [(FIRST, None), (SETTLED, 97)]:
-            share = figures.get("no probes", policy + NO_PROBES, window)
-            yield Goal(f"no probes, % of WCS, {span(window)}", share, least_share)
-        for event, window in [("three sites lose 30 dB", AFTER_LOSS), ("they return", AFTER_RETURN)]:
-            change = figures.get("outage", policy, window) - figures.get("outage", policy, SETTLED)
-            yield Goal(f"change in % of WCS, 200-400 periods after {event}", change, -2)
-        yield from above_a3("5 m GPS error, 10% lost", "faults", policy + FAULTS, FAULTY)
+    if part == "pilots":
+        zero, a3_zero = (bench.get(case, "zero_rate_share") for case in cases_of(part, network, policy))
+        yield Goal("time at zero rate above A3's, points", 100 * (zero - a3_zero), most=1)
+        yield Goal("mean rate, % of WCS", bench.get(ours, "percent_of_wcs"), least=105)
+        return
+    if part == "rates-alone":
+        yield versus("A3", "typical rate", "typical_rate_bps")
+        yield Goal("link failures per 100", 100 * bench.get(ours, "link_failure_rate"))
+    elif part == "no-position":
+        yield from no_worse_than_a3("settled")
     else:
-        yield from above_a3("NR link adaptation" if part == "nr" else "CDL channel", part, policy, SETTLED)
+        in_turn = network == "turns"
+        yield versus("fresh A3", "typical rate", "typical_rate_bps", least=1.1 if in_turn else 1.2)
+        yield versus("fresh A3", "mean rate", "in_reach_mean_bps", least=1.08 if in_turn else -np.inf)
+        yield versus("fresh A3", "handovers", "handover_rate", most=1 if in_turn else np.inf)
+        for rival in ("A3", "load-aware"):
+            yield versus(rival, "typical rate", "typical_rate_bps", least=1)
+            yield versus(rival, "5th percentile", "in_reach_p5_bps", least=1)
+        yield versus("A3", "time without a link", "no_link_share", most=0.5)
+        yield from no_worse_than_a3("first")
+    yield Goal("% of the time without a link", 100 * bench.get(ours, "no_link_share"))
 
 
-def span(window: Window) -> str:
-    return f"{window[0]:,}-{window[1]:,}"
+def print_goals(benches: Mapping[str, Bench], part: str, network: str, policy: str) -> None:
+    columns = [list(goals(bench, part, network, policy)) for bench in benches.values()]
+    rows = [[row[0].name, row[0].target(), *map(Goal.result, row)] for row in zip(*columns, strict=True)]
+    print(f"### {PARTS[part].title}: `{policy}`, network `{network}`\n")
+    print(Table(["figure", "target", *benches], rows).markdown(), end="\n\n")
 
 
-def measure(
-    scenes: Mapping[str, Scene], pieces: Sequence[Piece], args: argparse.Namespace
-) -> dict[str, Figures]:
-    named = {f"{piece.scene}, seed {piece.seed}: {', '.join(piece.trials)}": piece for piece in pieces}
-    done = run_pieces(
-        run_piece,
-        scenes,
-        named,
-        folder=args.out,
-        jobs=args.jobs,
-        on_done=lambda name: print(name, file=sys.stderr),
-    )
-    return {
-        scene: Figures([done[name] for name, piece in named.items() if piece.scene == scene])
-        for scene in scenes
-    }
-
-
-def tune_a3(scenes: Mapping[str, Scene], args: argparse.Namespace) -> dict[str, TunedA3]:
-    """Each scene's best A3 on seed 0. The CDL channel takes the settings found on the default one."""
-    models = ["shannon", "nr"] if "nr" in args.parts else ["shannon"]
-    trials = {model: Trial(list(chain(*A3_GRIDS.values())), [SEARCH], model) for model in models}
-    code = code_digest(with_core=False)
-    searched = measure(scenes, [Piece(scene, 0, trials, "rays", args.shrink, code) for scene in scenes], args)
-    return {
-        scene: {
-            model: {quantity: figures.best(model, grid, SEARCH) for quantity, grid in A3_GRIDS.items()}
-            for model in models
-        }
-        for scene, figures in searched.items()
-    }
-
-
-def code_digest(with_core: bool) -> str:
-    harness, library = Path(uactl_sim.__file__).parent, Path(uactl.__file__).parent
-    core = [*library.glob("*.py"), *library.glob("core/**/*.py")] if with_core else []
-    return digest(
-        [file.read_text() for file in sorted([*harness.glob("*.py"), *harness.glob("phy/*.py"), *core])]
-    )
-
-
-def print_goals(scenes: Mapping[str, Scene], args: argparse.Namespace) -> None:
-    a3, code = tune_a3(scenes, args), code_digest(with_core=True)
-    columns: dict[str, list[Goal]] = {scene: [] for scene in scenes}
-    for part in args.parts:
-        channel = "cdl" if part == "cdl" else "rays"
-        pieces = [
-            Piece(scene, seed, trials_for(part, args.policy, a3[scene]), channel, args.shrink, code)
-            for scene, seed in product(scenes, range(args.seeds))
-        ]
-        for scene, figures in measure(scenes, pieces, args).items():
-            columns[scene] += goals(part, args.policy, a3[scene], figures)
+def print_figures(benches: Mapping[str, Bench], cases: Sequence[Case]) -> None:
     rows = [
-        [row[0].name, row[0].target(), *(goal.result() for goal in row)]
-        for row in zip(*columns.values(), strict=True)
+        [
+            f"{scene}, {case.world}, {case.network}",
+            bench.best.get(case, case.policy),
+            *(
+                with_interval(scale * bench.get(case, key), places)
+                for key, (_, scale, places) in FIGURES.items()
+            ),
+        ]
+        for scene, bench in benches.items()
+        for case in sorted(dict.fromkeys(cases), key=lambda case: case[:2])
     ]
-    shrunk = f" Every period number is divided by {args.shrink}." if args.shrink > 1 else ""
-    print(f"`{args.policy}` unless named. Mean and 95% interval over {args.seeds} seeds.{shrunk}\n")
-    print(Table(["goal", "target", *scenes], rows).markdown(), end="\n\n")
-    tuned = [[scene, model, *best.values()] for scene, models in a3.items() for model, best in models.items()]
-    print(Table(["scene", "rates", "best A3 on RSRP", "best A3 on SINR"], tuned).markdown(), end="\n\n")
-
-
-def timed(name: str, target: str, folder: str, *arguments: str, cold: bool = False) -> list[str]:
-    """A row on one `uactl` command. A cold one finds no compiled kernels, as after an install."""
-    env = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "uactl", *arguments]
-    with subprocess.Popen(command, cwd=folder, env=env, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{name} failed")
-    seconds = time.perf_counter() - began, usage.ru_utime + usage.ru_stime
-    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return [name, target, *(figure(value, 0) for value in (*seconds, peak_mb))]
-
-
-def print_timings(args: argparse.Namespace) -> None:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        if args.timing:
-            rows.append(timed("the default run, compiling first", "60 s", folder, "simulate", cold=True))
-            long_run = "--policy", "sd-cc-ucb,wcs", "--periods", str(LATE[1] // args.shrink)
-            for scene in args.scenes:
-                file = [] if scene == "city" else [os.path.abspath(scene)]
-                name = f"simulate {Path(scene).stem} {' '.join(long_run)}"
-                rows.append(timed(name, "120 s, 1,000 MB", folder, "simulate", *file, *long_run))
-        for index, extract in enumerate(args.trace):
-            arguments = "trace", str(extract.resolve()), "--out", f"{index}.npz"
-            rows.append(timed(f"trace {extract.name}", "600 s, 4,000 MB", folder, *arguments))
-    print(Table(["command", "target", "wall s", "CPU s", "largest process, MB"], rows).markdown())
+    print("### Every run\n")
+    print(Table(["where", "policy", *(title for title, *_ in FIGURES.values())], rows).markdown())
 
 
 def main() -> None:
-    parts = ["long", "short", "nr", "cdl"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("scenes", nargs="*", default=["city"])
+    parser.add_argument("--policy", nargs="+", default=["pooled"], help="each as for uactl simulate")
     parser.add_argument(
-        "--policy", default="pooled", help="with options after slashes, as for uactl simulate"
+        "--parts", nargs="+", choices=PARTS, default=USUAL_PARTS, help="nr and cdl need Sionna"
     )
-    parser.add_argument(
-        "--parts", nargs="*", choices=parts, default=parts, help="nr and cdl need the extra sionna"
-    )
+    parser.add_argument("--networks", nargs="+", choices=("turns", "shared"), default=["turns", "shared"])
+    parser.add_argument("--figures", action="store_true", help="also print each run's own figures")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument(
         "--shrink", type=int, default=1, choices=(1, 10, 100), help="divide every period number"
     )
-    parser.add_argument(
-        "--timing", action="store_true", help="also time uactl simulate; needs a quiet machine"
-    )
-    parser.add_argument(
-        "--trace", type=Path, nargs="*", default=[], metavar="MAP", help="also time uactl trace"
-    )
-    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("build/targets"))
     args = parser.parse_args()
-    scenes = {Path(name).stem: load_scene(None if name == "city" else name) for name in args.scenes}
-    if len(scenes) < len(args.scenes) or args.seeds < 1:
+    benches = {
+        Path(name).stem: Bench(load_scene(None if name == "city" else name), args) for name in args.scenes
+    }
+    if len(benches) < len(args.scenes) or args.seeds < 1:
         parser.error("give scenes with different names, and at least one seed")
-    if args.parts:
-        print_goals(scenes, args)
-    if args.timing or args.trace:
-        print_timings(args)
+
+    tables = [
+        (part, network, policy)
+        for part in args.parts
+        for network, policy in product(["paper"] if part == "pilots" else args.networks, args.policy)
+    ]
+    cases = [case for table in tables for case in cases_of(*table)]
+    for name, bench in benches.items():
+        print(f"Measuring {name}", file=sys.stderr)
+        bench.measure(cases)
+    start, stop = (period // args.shrink for period in WINDOWS["settled"])
+    print(
+        f"Periods {start:,} to {stop:,}, vehicles in reach. Mean and 95% interval over {args.seeds} seeds.\n"
+    )
+    for table in tables:
+        print_goals(benches, *table)
+    if args.figures:
+        print_figures(benches, cases)
 
 
 if __name__ == "__main__":

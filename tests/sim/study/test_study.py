@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import subprocess
 import sys
 
@@ -78,11 +79,10 @@ def test_a_cell_cannot_break_out_of_a_markdown_table():
 
 
 def test_the_targets_script_measures_what_simulate_does(town, tmp_path):
-    options = "--parts", "long", "short", "--seeds=1", "--shrink=100", "--jobs=1", "--out", tmp_path / "kept"
-    command = [sys.executable, needs.ROOT / "benchmarks" / "targets.py", town, *options]
+    options = "--parts", "main", "pilots", "--networks=turns", "--seeds=1", "--shrink=100", "--figures"
+    command = [sys.executable, needs.ROOT / "benchmarks" / "targets.py", town, "--out", tmp_path, *options]
     tables = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    direct = json.loads(
-        invoke("simulate", town, "--policy=pooled", "--periods=200", "--window=160:", "--json")
-    )
-    share = direct["policies"]["pooled"]["percent_of_wcs"]
-    assert f"| % of WCS, 16,000-20,000 | ≥ 103 | {share:.1f}{' MISSED' * (share < 103)} |" in tables
+    (a3,) = re.findall(r"turns \| (a3/hyst\S+)", tables)
+    direct = invoke("simulate", town, f"--policy=pooled,{a3}", "--periods=20", "--window=10:", "--json")
+    ours, theirs = (figures["typical_rate_bps"] for figures in json.loads(direct)["policies"].values())
+    assert f"| typical rate ÷ A3's | ≥ 1 | {ours / theirs:.2f}{' MISSED' * (ours < theirs)} |" in tables
