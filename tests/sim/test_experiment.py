@@ -1,5 +1,6 @@
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -32,8 +33,8 @@ def play(periods, *specs):
 class Tap:
     """Passes calls on to a controller, and keeps them."""
 
-    def __init__(self):
-        self.controller = Controller(config_for(grid_town(), SETTING, "sd-cc-ucb", **SMALL_TABLES))
+    def __init__(self, policy="sd-cc-ucb"):
+        self.controller = Controller(config_for(grid_town(), SETTING, policy, **SMALL_TABLES))
         self.calls = defaultdict(list)
 
     def __getattr__(self, verb):
@@ -87,6 +88,43 @@ def test_a_learner_is_told_contexts_and_its_own_rates_alone(periods):
     assert set(tap.calls["estimate_batch"][0][2]) == {"time_s", "x_m", "y_m", "speed_mps", "heading_deg"}
     assert len(tap.calls["leave"]) == len(set(results.vehicles))
     assert tap.controller.status().tables["vehicles"][0] == 0
+
+
+REAL = replace(SETTING, network="turns")
+
+
+def tapped_in_turn(periods, policy="sd-cc-ucb", **options):
+    tap = Tap(policy)
+    return tap, run(periods, {"tap": Learner(tap, grid_town().site_ids, **options)}, REAL)
+
+
+def test_on_a_real_network_a_learner_gets_reports_and_no_pilots_and_no_search_runs(periods):
+    tap, results = tapped_in_turn(periods, faults=Faults(gps_error_m=5))
+    assert list(results.tracks) == ["tap"]
+    assert set(tap.calls) == {"measure_batch", "estimate_batch", "associate_batch", "report_batch", "leave"}
+    told = {
+        (vehicle, keys["time_s"]): x_m
+        for _, (vehicles,), keys in tap.calls["estimate_batch"]
+        for vehicle, x_m in zip(vehicles, keys["x_m"], strict=True)
+    }
+    for index, (vehicles, _), keys in tap.calls["measure_batch"]:
+        assert keys["time_s"] == index - 1
+        assert keys["x_m"].tolist() == [told[vehicle, index - 1] for vehicle in vehicles]
+
+
+def test_a_failed_handover_is_told_as_no_rate_on_its_target_and_then_the_true_cell(periods):
+    tap, results = tapped_in_turn(periods)
+    track, asked = results.tracks["tap"], tap.calls["estimate_batch"]
+    failures = np.flatnonzero(track.failed_handovers[: results.starts[-4]])
+    assert len(failures) > 10
+    for row in failures:
+        index, vehicle = results.starts.searchsorted(row, "right") - 1, f"car-{results.vehicles[row]}"
+        _, cells, rates_bps = tap.calls["report_batch"][index][1]
+        place = asked[index][1][0].index(vehicle)
+        assert (cells[place], rates_bps[place]) == (f"s{track.cells[row]}", 0)
+        assert vehicle not in asked[index + 1][1][0]
+        if vehicle in (vehicles := asked[index + 2][1][0]):
+            assert asked[index + 2][2]["serving"][vehicles.index(vehicle)] != cells[place]
 
 
 def test_without_probes_no_pilot_is_sent(periods):
@@ -143,3 +181,25 @@ def test_the_figures_of_a_run_worked_by_hand():
     assert [column.tolist() for column in results.trip_rates("ours", 0, 5)] == [[1, 2], [3.5, 7]]
     assert results.summary("ours").worst_trips_rate_bps == 3.5
     assert (summary.zero_rate_share, results.summary("ours").zero_rate_share) == (0, 1 / 7)
+
+
+def test_the_figures_of_links_worked_by_hand():
+    # One vehicle: a ping-pong, a return that comes too late to be one, and a failure in and out of reach.
+    cells, rates_bps = (
+        np.array([0, 1, 0, 0, 0, 0, 1, 2, -1, 0]),
+        1e6 * np.array([3, 3, 3, 3, 3, 3, 15, 0, 0, 0]),
+    )
+    at = np.arange(10)
+    track = Track(cells, rates_bps, np.isin(at, [1, 2, 6]), None, at == 7, np.isin(at, [7, 9]))
+    results = Results(1.0, np.arange(11), 0 * at, 0 * at, {"ours": track}, in_reach=at < 8)
+    summary = results.summary("ours")
+    assert summary.typical_rate_bps == pytest.approx(4e6)
+    assert (summary.in_reach_mean_bps, summary.mean_rate_bps) == (33e6 / 8, 33e6 / 10)
+    assert (summary.no_link_share, summary.zero_rate_share, summary.out_of_reach_share) == (1 / 8, 0.3, 0.2)
+    assert (summary.link_failure_rate, summary.failed_handover_rate, summary.ping_pong_rate) == (
+        0.1,
+        0.1,
+        0.1,
+    )
+    assert [results.ping_pongs("ours", start, 10).tolist() for start in (2, 3)] == [[2], []]
+    assert math.isnan(summary.percent_of_wcs)

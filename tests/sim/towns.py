@@ -5,7 +5,10 @@ from functools import cache
 import numpy as np
 
 from uactl_sim.scene import Scene
+from uactl_sim.setting import Setting
+from uactl_sim.world import Period, Traffic
 from uactl_sim.world.channel import LIGHT_MPS
+from uactl_sim.world.radio import Radio
 
 CARRIER_HZ = 28e9
 
@@ -62,3 +65,11 @@ def random_gain(rng, vehicles, sites, subcarriers=1):
 
 
 SMALL_TABLES = {"max_contexts": 4096, "max_bounds": 100_000, "max_vehicles": 256, "max_tickets": 1024}
+
+
+def scripted(snrs_db):
+    """Periods from each one's uplink SNRs, (vehicles, sites). The vehicles do not interfere."""
+    for index, snr_db in enumerate(np.array(snrs_db, float)):
+        gain = np.diag(Radio.of(Setting()).noise * 10 ** (snr_db.ravel() / 10)).astype(np.float32)
+        traffic = Traffic.of(index, [(vehicle, 30.0 * index, 0, 30, 90, 0) for vehicle in range(len(snr_db))])
+        yield Period(index, traffic, gain.reshape(1, *snr_db.shape, *snr_db.shape))

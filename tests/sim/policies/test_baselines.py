@@ -3,15 +3,13 @@ from itertools import product
 import numpy as np
 import pytest
 
-from tests.sim.towns import random_gain
+from tests.sim.towns import random_gain, scripted
 from uactl_sim.policies.baselines import A3, MaxSinr, Nearest
 from uactl_sim.policies.rule import Turn
 from uactl_sim.policies.search import best_response, worst_connection_swapping
 from uactl_sim.setting import Setting
-from uactl_sim.world import Period
 from uactl_sim.world.coverage import Downlink
 from uactl_sim.world.network import Network
-from uactl_sim.world.period import Traffic
 from uactl_sim.world.radio import NO_CELL, Radio, signal
 
 RADIO, COST = Radio.of(Setting()), 0.1
@@ -76,11 +74,7 @@ def test_no_single_move_improves_on_best_response():
 def follow(rule, levels_db):
     """The cells that `rule` gives a lone vehicle, from each period's signal level at each site."""
     downlink, network, chosen = Downlink(Setting()), Network.of(Setting()), []
-    for index, levels in enumerate(levels_db):
-        gain = np.diag(1e-10 * 10 ** (np.array(levels) / 10)).astype(np.float32)[None, None, :, None]
-        period = Period(
-            index, Traffic.of(index, [(7, 30.0 * index, 0, 30, 90, 0)]), np.ascontiguousarray(gain)
-        )
+    for period in scripted([[np.add(levels, 24)] for levels in levels_db]):
         network.begin(downlink.measure(period))
         chosen.append(network.serve(rule.choose(Turn.of(network))).cells.item())
     return chosen
