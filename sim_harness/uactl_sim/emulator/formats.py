@@ -103,7 +103,7 @@ def ocudu_frames(now: Moment) -> list[str]:
         cell = {"cell_metrics": {"pci": pci_of(site)}, "event_list": now.events(site), "ue_list": ues}
         cells.append({key: value for key, value in cell.items() if value})
     mac = {"dl": [{"average_latency_us": 300.0, "pci": pci_of(site)} for site in now.sites]}
-    frames = [{"du": {"du_high": {"mac": mac}}}, {"cells": cells}]
+    frames: list[dict[str, Any]] = [{"du": {"du_high": {"mac": mac}}}, {"cells": cells}]
     return [json.dumps(frame | {"timestamp": stamp(now.time_s)}) for frame in frames]
 
 

@@ -281,11 +281,10 @@ class Gnb(Rule):
         fixes = np.column_stack([x_m, y_m, traffic.speed_mps, traffic.heading_deg % 360]).tolist()
         # What is measured in this period is a period old when the next is decided.
         sent, rsrp_dbm = network.reports(age=0)
+        reports = [_strongest_first(it) if sent[row] else None for row, it in enumerate(rsrp_dbm.tolist())]
         return [
-            Vehicle(name, *fix, self._used.get(name), _strongest_first(levels) if connected else None)
-            for name, fix, connected, levels in zip(
-                self._names, fixes, sent.tolist(), rsrp_dbm.tolist(), strict=True
-            )
+            Vehicle(name, x, y, speed, course, self._used.get(name), report)
+            for name, (x, y, speed, course), report in zip(self._names, fixes, reports, strict=True)
         ]
 
 

@@ -77,7 +77,11 @@ class Outlets(AsyncExitStack):
         server = self.enter_context(socket.create_server((HOST, port), backlog=_MAX_TYPISTS))
         server.setblocking(False)
         typed: dict[socket.socket, bytes] = {}  # what each client has sent since its last semicolon
-        self.callback(lambda: [client.close() for client in typed])
+
+        @self.callback
+        def hang_up() -> None:
+            for client in typed:
+                client.close()
 
         def commands() -> list[str]:
             with suppress(OSError):

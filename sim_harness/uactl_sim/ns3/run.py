@@ -3,7 +3,7 @@
 import json
 import subprocess
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,9 +37,9 @@ class Scenario:
         check_number("hysteresis_db", hysteresis_db, 0, 15)
         kept = self._kept(seed, f"a3-{hysteresis_db:g}dB-{time_to_trigger_ms}ms.jsonl")
         if kept and kept.exists():
-            return self._finish(kept.read_text().splitlines(keepends=True), None)
+            return self._read_back(kept)
         with self._start(seed, hysteresis_db=hysteresis_db, time_to_trigger_ms=time_to_trigger_ms) as ns3:
-            return self._finish(list(_lines(ns3, advance)), kept)
+            return _finish(list(_lines(ns3, advance)), kept)
 
     def under_bridge(self, seed: int, period_s: float, advance: Callable[[], None]) -> list[Step]:
         with self._start(seed, commanded=True) as ns3, ExitStack() as resources:
@@ -52,7 +52,7 @@ class Scenario:
                 lines.append(line)
                 handovers = stack.publish(Step.parse(line))
                 print(*(f"{it} {cell}" for it, cell in handovers.items()), file=ns3.stdin, flush=True)
-        return self._finish(lines, self._kept(seed, "bridge.jsonl"))
+        return _finish(lines, self._kept(seed, "bridge.jsonl"))
 
     def _start(self, seed: int, **options: float) -> "subprocess.Popen[str]":
         options |= {"seed": seed, "seconds": self.seconds, "step_s": STEP_S, "vehicles": self.vehicles}
@@ -66,18 +66,18 @@ class Scenario:
         traffic = f"{self.vehicles}-in-convoy" if self.convoy else f"{self.vehicles}-vehicles"
         return self.keep and self.keep / f"{self.program.name}-{traffic}-{self.seconds}s-seed-{seed}-{ending}"
 
-    def _finish(self, lines: list[str], kept: Path | None) -> list[Step]:
-        try:
-            steps = [Step.parse(line) for line in lines[1:]]
-        except (ValueError, LookupError, TypeError):
-            steps = []
-        if len(steps) != round(self.seconds / STEP_S):
-            raise Ns3Error(
-                f"a run has {len(steps)} readable steps, too few for {self.seconds} s; delete it if kept"
-            )
-        if kept:
-            write_atomically(kept, "".join(lines).encode())
-        return steps
+    def _read_back(self, kept: Path) -> list[Step]:
+        with suppress(ValueError, LookupError, TypeError):
+            steps = [Step.parse(line) for line in kept.read_text().splitlines()[1:]]
+            if [len(step.vehicles) for step in steps] == [self.vehicles] * round(self.seconds / STEP_S):
+                return steps
+        raise Ns3Error(f"{kept} is damaged; delete it to have it made again")
+
+
+def _finish(lines: list[str], kept: Path | None) -> list[Step]:
+    if kept:
+        write_atomically(kept, "".join(lines).encode())
+    return [Step.parse(line) for line in lines[1:]]
 
 
 def _lines(ns3: "subprocess.Popen[str]", advance: Callable[[], None]) -> Iterator[str]:

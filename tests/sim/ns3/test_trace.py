@@ -1,0 +1,32 @@
+import pytest
+
+from uactl_sim.ns3.trace import STEP_S, Link, Step, score
+
+
+def run_of(rates_bps, handovers=None):
+    """One vehicle's steps. `handovers` maps a step's number to its source and target."""
+    moves = [[move] if (move := (handovers or {}).get(step)) else [] for step in range(len(rates_bps))]
+    links = [
+        Link(0, 0, 10, 90, rate_bps, 0, [], move) for rate_bps, move in zip(rates_bps, moves, strict=True)
+    ]
+    return [Step((step + 1) * STEP_S, [link]) for step, link in enumerate(links)]
+
+
+def test_the_typical_rate_is_the_geometric_mean_of_whole_seconds():
+    figures = score([run_of([4.5e6, 0, 0, 0, 0]), run_of([3.9e6] * 5)])
+    assert (figures.typical_rate_bps, figures.mean_rate_bps) == pytest.approx((2e6, 2.4e6))
+    assert figures.no_link_share == 0.4
+
+
+@pytest.mark.parametrize(
+    ("handovers", "undone"),
+    [
+        ({1: (0, 1), 26: (1, 0)}, 1),
+        ({1: (0, 1), 27: (1, 0)}, 0),
+        ({1: (0, 1), 2: (1, 2)}, 0),
+        ({1: (0, 1), 2: (1, 0), 3: (0, 1)}, 2),
+    ],
+)
+def test_a_handover_is_undone_by_a_return_within_5_s(handovers, undone):
+    figures = score([run_of([1e6] * 30, handovers)])
+    assert (figures.handovers, figures.undone) == (len(handovers), undone)
