@@ -5,6 +5,7 @@ import pytest
 from uactl.core.config import Cell
 from uactl.core.errors import InvalidInput
 from uactl.readers.cells import read_cells
+from uactl.readers.opencellid import Wanted
 from uactl.readers.table import Hints
 
 CELLS = [Cell("north", 1200.5, 800), Cell("south", -15, 90.25)]
@@ -57,6 +58,43 @@ def test_columns_can_be_mapped(read):
     assert read("id,Mast,Ost [km],Nord\n1,a,2,3\n", columns=columns) == [Cell("a", 2000, 3)]
 
 
+def test_a_last_number_that_stops_early_gives_a_warning(tmp_path):
+    text = "id,lat,lon\n" + "\n".join(f"s{n},51.500{n},17.400{n}" for n in range(6))
+    for cut, expected in ((text, 0), (text[:-4], 1)):
+        (tmp_path / "sites.csv").write_text(cut)
+        read_cells(tmp_path / "sites.csv", warn=(warnings := []).append)
+        assert ["line 7 stops early" in warning for warning in warnings] == [True] * expected
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("", "NR,1,{net},9,{id},0,7.4,{lat},500,3,1,1600000000,1600000000,0"),
+        (
+            "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n",
+            "LTE,1,{net},9,{id},,7.4,{lat},500,3,1,1600000000,1600000000,0",
+        ),
+        (
+            "lat,lon,mcc,mnc,lac,cellid,averageSignalStrength,range,samples,changeable,radio\n",
+            "{lat},7.4,1,{net},9,{id},0,500,3,1,LTE",
+        ),
+    ],
+    ids=["country", "full", "area"],
+)
+def test_opencellid_in_each_form_gives_the_wanted_cells(tmp_path, header, row):
+    path, warnings = tmp_path / "1.csv", []
+    path.write_text(header + row.format(net=1, id=7, lat=51.5))
+    assert read_cells(path) == [Cell("7", lat=51.5, lon=7.4)]
+    rows = [row.format(net=net, id=id, lat=50.5 + net) for net in range(3) for id in range(400)]
+    path.write_text(header + "\n".join(rows) + "\n")
+    cells = read_cells(path, wanted=Wanted(51.4, 7.4, ids={"7", "x"}), warn=warnings.append)
+    assert cells == [Cell("7", lat=51.5, lon=7.4)]
+    assert "took 1 of 1,200 cells" in warnings[0]
+    assert len(read_cells(path, wanted=Wanted(52.5, 7.4, within_m=1000), warn=warnings.append)) == 400
+    with pytest.raises(InvalidInput, match=r"none of its 1,200 cells.*is in the area"):
+        read_cells(path, wanted=Wanted(7.4, 52.5, within_m=1000))
+
+
 def test_a_config_serves_as_a_site_list(read):
     assert read('[[cells]]\nid = "a"', name="sites.TOML") == [Cell("a")]
 
@@ -82,7 +120,8 @@ def test_a_doubtful_number_follows_the_evidence(read, text, hints, x_m):
     [
         ("", "is empty"),
         ("id,x_m,y_m\n", "no cells"),
-        ("a,1,2\n", "no line near the top is a header"),
+        ("a,1,2\n", "has no header: it opens with 'a,1,2'"),
+        ("Mast,Ost,Nord\na,1,2\n", "no line near the top is a header.*--column"),
         ("id,x_m\na,1\n", "line 1: there is no column for the y"),
         ("id,x_m,x_km,y_m\na,1,1,1\n", "'x_m' and 'x_km' could each be the x"),
         ('title\n\nid,x_m,y_m\na,"1,234",5', "line 4, column 'x_m': '1,234' could be 1.234 or 1234"),
@@ -96,7 +135,18 @@ def test_a_doubtful_number_follows_the_evidence(read, text, hints, x_m):
         ("id,x_m,y_m\na,1,2\na,3,4", "line 3, column 'id': 'a' is listed above"),
         ("id,x_m,y_m\na,1,2\nTotal,1,2", "line 3.*totals"),
         ('id,x_m,y_m\na,1,2\n"b,1,2\nc,1,2', "line 3: a quote is unclosed"),
-        ("id,lat,lon\na,-111.8,40.7", "line 2, column 'lat': must be from -90 to 90"),
+        ("id,lat,lon\na,-111.8,40.7", "line 2, column 'lat': must be from -90 to 90.*swapped"),
+        ("id,lat,lon\na,5705000,390500", "national grid"),
+        ("id,lat,lon\na,5129.43,725.01", "NMEA's degrees and minutes"),
+        ("id,lat,lon\na,51.5,7.4\nb,51.", "line 3: the file is cut short"),
+        ('id,lat,lon\na,51.5,7.4\n"b', "line 3: the file is cut short inside a quoted value"),
+        ('id,x_m,y_m,note\na,1,2,"5\nb,3,4,\nc,5,6,7"\n', "line 2: a quote opens here and swallows"),
+        ("id,x_m,y_m\na,1,2\ny_m,x_m,id\n4,3,b\n", "line 3: is a second header"),
+        ("a,1,2\nid,x_m,y_m\nb,3,4\n", "line 1: holds data, but the header is at line 2"),
+        ("<!DOCTYPE html>\n<html>lat, lon</html>", "is a web page"),
+        ('{"status":"error","message":"RATE_LIMITED"}', "a server's error message.*RATE_LIMITED"),
+        ('{"cells":[{"lat":1,"lon":2,"cellid":3}]}', "is JSON; export it as CSV"),
+        ("mcc,mnc,lac,cellid,lon,lat,signal,measured_at\n1,1,1,1,1,1,1,1", "OpenCellID's measurements"),
         ("id,X,Y\na,7.41,51.49\nb,7.42,51.5", "column 'X': could be metres or degrees"),
         ("id\n" + "a" * 200, "line 2, column 'id'.*128 bytes"),
         ("id\n" + "a" * 70_000, "line 2: is over 65,535 characters"),

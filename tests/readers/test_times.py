@@ -44,6 +44,16 @@ def read(tmp_path):
         "25-JUL-2022 13:05:43",
         "July 25, 2022, 1:05:43 pm",
         "Mon, 25 Jul 2022 13:05:43 GMT",
+        "2022-07-25 09:05:43.000 EDT",
+        "7/25/2022 3:05:43 PM CEST",
+        "2022-07-25 22:35:43ACST",
+        "2022-07-25 15:05:43 GMT+2",
+        "2022-07-25 09:05:43 America/New_York",
+        "2022-07-25T15:05:43+02:00[Europe/Berlin]",
+        "2022-07-25 21:05:43 +0800 CST",
+        "Mon Jul 25 06:05:43 PDT 2022",
+        "Mon Jul 25 13:05:43 2022",
+        "Mon Jul 25 2022 09:05:43 GMT-0400 (Eastern Daylight Time)",
         "1658754343",
         "1658754343,0",
         "1.658754343E+09",
@@ -53,6 +63,14 @@ def read(tmp_path):
 )
 def test_one_moment_in_many_spellings(read, text):
     assert read(text) == [0]
+
+
+@pytest.mark.parametrize("zone", ["CST", "IST", "XYZT", "Mars/Olympus"])
+def test_a_zone_that_is_unknown_or_ambiguous_is_named(read, zone):
+    with pytest.raises(
+        InvalidInput, match=f"line 2.*'2022-07-25 13:05:43 {zone}' is in the time zone {zone}"
+    ):
+        read(f"2022-07-25 13:05:43 {zone}")
 
 
 def test_a_date_and_a_clock_in_two_columns(read):

@@ -30,10 +30,14 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 class NumberReader:
-    """Reads a table's numeric columns chunk by chunk, and remembers which decimal marks each has shown."""
+    """Reads a table's numeric columns chunk by chunk, and remembers which decimal marks each has shown.
+
+    `unreadable` holds the first text of each column that was not a number.
+    """
 
     def __init__(self, table: Table) -> None:
         self._table = table
+        self.unreadable: dict[str, str] = {}
         self._shown: defaultdict[str, set[str]] = defaultdict(set)
 
     def read(self, chunk: Chunk, roles: Sequence[str]) -> dict[str, NDArray[np.float64]]:
@@ -65,6 +69,8 @@ class NumberReader:
             if texts[row] not in known:
                 known[texts[row]] = self._read_value(int(chunk.lines[row]), role, texts[row])
             values[row] = known[texts[row]]
+            if values[row] == UNREADABLE:
+                self.unreadable.setdefault(role, texts[row])
         return values
 
     def _read_value(self, line: int, role: str, text: str) -> float:

@@ -6,7 +6,7 @@ knows. So a title, export details or Excel's `sep=` line above the header need n
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from uactl.core.config import check_id
 from uactl.core.errors import InvalidInput
 from uactl.readers.columns import Quantity, fold
+from uactl.readers.mistakes import is_data, looks_cut, other_kind
 from uactl.readers.text import FilePath, legible, open_text
 
 __all__ = ["MISSING", "Chunk", "Hints", "Table", "open_table"]
@@ -24,6 +25,9 @@ __all__ = ["MISSING", "Chunk", "Hints", "Table", "open_table"]
 MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none"})
 MAX_LINES_ABOVE_HEADER = 100
 MAX_LINE_CHARACTERS = 1 << 16
+
+Untitled = Callable[[list[str]], Sequence[str] | None]
+"""Given the values of a first line, the titles of a known export that comes without any."""
 
 _CHUNK_ROWS = 4096
 _DELIMITERS = ",;\t| "
@@ -58,24 +62,45 @@ class Chunk:
 
 
 class Table:
-    """An open table whose columns go by role, the keys of the `quantities` that it was opened with."""
+    """An open table whose columns go by role, the keys of the `quantities` that it was opened with.
+
+    Once the last chunk is read, `cut_line` is the last line if the file seems to stop in the middle of it.
+    """
 
     def __init__(
-        self, path: FilePath, lines: Iterator[str], quantities: Mapping[str, Quantity], hints: Hints
+        self,
+        path: FilePath,
+        lines: Iterator[str],
+        quantities: Mapping[str, Quantity],
+        hints: Hints,
+        untitled: Untitled | None = None,
     ) -> None:
         self.path, self.hints, self._quantities = path, hints, quantities
+        self.cut_line: int | None = None
+        self._assigned: dict[str, int] = {}
+        self._last_line = "\n"
         for role in hints.columns:
             if role not in quantities:
                 raise InvalidInput(hints.column_flag, f"{role!r} is not one of {', '.join(quantities)}")
         top = list(islice(lines, MAX_LINES_ABOVE_HEADER + 2))
-        self.header_line, self.delimiter = self._find_header(top[: MAX_LINES_ABOVE_HEADER + 1])
-        self.header = _split(top[self.header_line - 1], self.delimiter)
-        self._lines_read = self.header_line
-        self._take_units_row(_split("".join(top[self.header_line :][:1]), self.delimiter))
-        self._body = chain(top[self._lines_read :], lines)
+        if known := untitled and _known_titles(top, untitled):
+            self.header, self.delimiter = known
+            self.header_line, self._lines_read = 1, 0
+        else:
+            self.header_line, self.delimiter = self._find_header(top[: MAX_LINES_ABOVE_HEADER + 1])
+            self.header = _split(top[self.header_line - 1], self.delimiter)
+            self._lines_read = self.header_line
+            self._refuse_rows_above(top[: self.header_line - 1])
+        self._titles = list(self.header)  # as written, without a row of units
+        self._take_units_row(_split("".join(top[self._lines_read :][:1]), self.delimiter))
+        self._body = self._keeping_last(chain(top[self._lines_read :], lines))
 
     def __contains__(self, role: str) -> bool:
         return bool(self._candidates(role, self.header)) or role in self.hints.columns
+
+    def assign(self, role: str, index: int) -> None:
+        """Give a role to a column that the caller found by a rule of its own."""
+        self._assigned[role] = index
 
     def title(self, role: str) -> str:
         return self.header[self._index(role)]
@@ -112,8 +137,10 @@ class Table:
         indices = {role: self._index(role) for role in roles}
         width = len(self.header)
         for lines, rows in self._batches():
+            if not self._last_line.endswith("\n") and self._holds_data(lines[-1], rows[-1]):
+                self.cut_line = int(lines[-1]) if looks_cut(rows, width) else None
             if not self._are_plain(rows):
-                kept = [index for index, row in enumerate(rows) if self._holds_data(row)]
+                kept = [index for index, row in enumerate(rows) if self._holds_data(lines[index], row)]
                 lines, rows = lines[kept], [rows[index] + [""] * (width - len(rows[index])) for index in kept]
             overlong = np.array([len(row) > width and _filled(row[width:]) for row in rows], dtype=bool)
             if rows:
@@ -129,26 +156,56 @@ class Table:
                     ends.append(reader.line_num)
             except csv.Error as error:
                 line = self._lines_read + ends[-1] + 1
-                raise self.error(line, None, f"a quote is unclosed or out of place ({error})") from None
+                cause = "a quote is unclosed or out of place"
+                if line == self._lines_read + reader.line_num and not self._last_line.endswith("\n"):
+                    cause = "the file is cut short inside a quoted value"
+                raise self.error(line, None, f"{cause} ({error})") from None
             if not rows:
                 return
-            yield np.array(ends[:-1], dtype=np.int64) + self._lines_read + 1, rows
+            lines = np.array(ends[:-1], dtype=np.int64) + self._lines_read + 1
+            for index in np.flatnonzero(np.diff(ends) > 1):
+                self._refuse_quoted_rows(lines[index], rows[index])
+            yield lines, rows
+
+    def _keeping_last(self, lines: Iterator[str]) -> Iterator[str]:
+        for line in lines:
+            self._last_line = line
+            yield line
+
+    def _refuse_quoted_rows(self, line: int, row: list[str]) -> None:
+        """Two stray quotes make one value of all the rows between them."""
+        commas = len(self.header) - 1
+        if commas > 1 and any("\n" in value and value.count(self.delimiter) >= commas for value in row):
+            raise self.error(line, None, "a quote opens here and swallows the rows below; remove it")
+
+    def _refuse_rows_above(self, above: list[str]) -> None:
+        for number, line in enumerate(above, start=1):
+            row = _split(line, self.delimiter)
+            if len(row) == len(self.header) > 2 and is_data(row) and not line.startswith("#"):
+                problem = f"holds data, but the header is at line {self.header_line}; move that to the top"
+                raise self.error(number, None, problem)
 
     def _are_plain(self, rows: list[list[str]]) -> bool:
         """A quick test that spares the usual chunk a look at each row."""
         if min(map(len, rows)) < len(self.header):
             return False
         firsts = {row[0] for row in rows}
-        return all(first.strip("\0\x1a\ufeff \t") not in ("", self.header[0]) for first in firsts)
+        return {first.strip("\0\x1a\ufeff \t") for first in firsts}.isdisjoint(["", *self._titles])
 
-    def _holds_data(self, row: list[str]) -> bool:
+    def _holds_data(self, line: int, row: list[str]) -> bool:
         if len(row) < len(self.header) and "".join(row).startswith(("#", "```")):
             return False
-        return _filled(row) and [value.strip("\ufeff \t") for value in row] != self.header
+        values = [value.strip("\ufeff \t") for value in row]
+        if values != self._titles and len(set(values) & set(self._titles) - {""}) > max(2, len(values) / 2):
+            problem = "is a second header, with other columns than the first; save each part as a file"
+            raise self.error(line, None, problem)
+        return _filled(row) and values != self._titles
 
     def _find_header(self, top: list[str]) -> tuple[int, str]:
         if not any(line.strip() for line in top):
             raise InvalidInput(str(self.path), "is empty")
+        if kind := other_kind("".join(top)):
+            raise InvalidInput(str(self.path), kind)
         best, most = None, 0
         for number, line in enumerate(top, start=1):
             for delimiter in _DELIMITERS:
@@ -157,11 +214,17 @@ class Table:
                 # A sentence in the title may hold a few known words, so spaces must earn their place.
                 if known > most and (delimiter != " " or known > len(titles) / 2):
                     best, most = (number, delimiter), known
-        if best is None:
-            roles, flag = ", ".join(self._quantities), self.hints.column_flag
-            problem = f"no line near the top is a header with any of {roles}; give {flag} ROLE=TITLE"
-            raise InvalidInput(str(self.path), problem)
+        # One known word in a row of numbers, such as a cell called "north", makes no header.
+        if best is None or is_data(_split(top[best[0] - 1], best[1])):
+            raise InvalidInput(str(self.path), self._why_no_header(top))
         return best
+
+    def _why_no_header(self, top: list[str]) -> str:
+        first = next(line for line in top if line.strip())
+        roles, flag = ", ".join(self._quantities), self.hints.column_flag
+        if any(is_data(_split(first, delimiter)) for delimiter in _DELIMITERS):
+            return f"has no header: it opens with {first.strip()!r:.60}; add a line of titles, from {roles}"
+        return f"no line near the top is a header with any of {roles}; give {flag} ROLE=TITLE"
 
     def _take_units_row(self, row: list[str]) -> None:
         """Join a row of units, if that is what stands below the header, to the titles."""
@@ -176,6 +239,8 @@ class Table:
 
     def _candidates(self, role: str, titles: Sequence[str]) -> list[int]:
         """The indices of the titles that fit a role best."""
+        if role in self._assigned:
+            return [self._assigned[role]]
         if (wanted := self.hints.columns.get(role)) is not None:
             exact = [index for index, title in enumerate(titles) if title == wanted]
             return exact or [index for index, title in enumerate(titles) if fold(title) == fold(wanted)]
@@ -199,7 +264,10 @@ class Table:
 
 @contextmanager
 def open_table(
-    path: FilePath, quantities: Mapping[str, Quantity], hints: Hints | None = None
+    path: FilePath,
+    quantities: Mapping[str, Quantity],
+    hints: Hints | None = None,
+    untitled: Untitled | None = None,
 ) -> Iterator[Table]:
     """Open a table that has some of `quantities` as columns."""
     hints = hints or Hints()
@@ -211,7 +279,15 @@ def open_table(
                     raise InvalidInput(f"{path}, line {number}", f"is over {len(line) - 1:,} characters long")
                 yield line
 
-        yield Table(path, lines(), quantities, hints)
+        yield Table(path, lines(), quantities, hints, untitled)
+
+
+def _known_titles(top: list[str], untitled: Untitled) -> tuple[list[str], str] | None:
+    first = next((line for line in top if line.strip()), "")
+    for delimiter in _DELIMITERS:
+        if titles := untitled(_split(first, delimiter)):
+            return list(titles), delimiter
+    return None
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -25,7 +25,16 @@ FilePath = str | os.PathLike[str]
 MAX_TEXT_CHARACTERS = 1 << 24
 
 _GZIP = b"\x1f\x8b"
-_ARCHIVES = {b"PK\x03\x04": "a zip archive or an Excel workbook", b"\xd0\xcf\x11\xe0": "an Excel workbook"}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"BZh9": "packed by bzip2",
+    b"\xfd7zX": "packed by xz",
+    b"\x28\xb5\x2f\xfd": "packed by Zstandard",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"PAR1": "a Parquet file",
+    b"SQLite format": "an SQLite database",
+}
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -89,8 +98,9 @@ def _as_western(stray: re.Match[str]) -> str:
 
 
 def _encoding_of(path: FilePath, start: bytes, named: str | None) -> str:
-    if kind := _ARCHIVES.get(start[:4]):
-        raise InvalidInput(str(path), f"is {kind}, not text; unpack it, or save it as CSV")
+    for mark, kind in _NOT_TEXT.items():
+        if start.startswith(mark):
+            raise InvalidInput(str(path), f"is {kind}, not text; unpack it, or save it as CSV")
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from uactl.readers.columns import Quantity
 from uactl.readers.numbers import UNREADABLE, NumberReader
 from uactl.readers.table import MISSING, Chunk, Table
+from uactl.readers.zones import UnknownZone, split_zone
 
 __all__ = ["TIME", "TimeReader"]
 
@@ -31,7 +32,7 @@ TIME = {"time": Quantity((*_NAMES, "date"), _UNITS), "date": Quantity(("date",))
 _EPOCH_RANGE_S = (3e8, 1e10)  # 1979 to 2286; narrow enough that no number fits it in two units
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_UNIX_DAY = 25_569
-_LONGEST = 64  # characters; it bounds the backtracking of the patterns below
+_LONGEST = 96  # characters; it bounds the backtracking of the patterns below
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _WRITTEN = re.compile(r".*\d:\d|\w+[-/. ]\w+,?[-/. ]\d+|(19|20)\d{6}[T_ ]?\d{6}(?!\d)")
@@ -40,9 +41,11 @@ _MOMENT = re.compile(
     (?P<date>\d{8} | \w+?[-/.\ ]+\w+?[-/.,\ ]+\d+)?
     (?:(?:^|[t_,\ ]+|(?<=\d{8}))
        (?P<hour>\d\d?)[-:.]?(?P<minute>\d\d)(?:[-:.]?(?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?)?
-    \s*(?:z|utc|gmt)?(?:(?<=[\dzct\ ])(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?""",
+    \s*(?:z|utc|gmt)?(?:(?<=[\dzct\ ])(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?""",
     re.VERBOSE,
 )
+# As Java and Unix's date write it: Sun Jun 15 09:00:00 EDT 2025.
+_YEAR_LAST = re.compile(r"(?P<date>\w+ \w+ +\d\d?) (?P<clock>\d\d?:.+) (?P<year>\d{4})")
 
 
 class TimeReader:
@@ -80,8 +83,16 @@ class TimeReader:
         if "date" in chunk.text:
             pairs = zip(chunk.text["date"], texts, strict=True)
             texts = [f"{day.strip()} {time.strip()}" if _is_clock(time) else time for day, time in pairs]
-        readings = {text: _read_moment(text) for text in set(texts)}
+        readings = {}
+        for text in dict.fromkeys(texts):
+            try:
+                readings[text] = _read_moment(text)
+            except UnknownZone as error:
+                line = int(chunk.lines[texts.index(text)])
+                raise self._table.error(line, "time", f"{text!r:.80} {error}") from None
         day_first, month_first = np.array([readings[text] for text in texts]).T
+        if (garbled := np.isinf(day_first) & np.isinf(month_first)).any():
+            self._numbers.unreadable.setdefault("time", texts[garbled.argmax()])
         differ = (day_first != month_first) & ~np.isnan(day_first)
         kinds = {
             "doubtful": differ,
@@ -142,9 +153,24 @@ def _read_moment(text: str) -> tuple[float, float]:
     """Seconds since 1970 if the day comes first, and if the month does. A bare clock counts from midnight."""
     if not _is_given(text):
         return math.nan, math.nan
-    text = text.strip().lower()
-    moment = _MOMENT.fullmatch(text) if len(text) <= _LONGEST else None
-    if moment is None or not (moment["date"] or _is_clock(text)):
+    text = text.strip()
+    if len(text) > _LONGEST:
+        return UNREADABLE, UNREADABLE
+    if moment := _MOMENT.fullmatch(text.lower()):
+        return _seconds(moment)
+    if year_last := _YEAR_LAST.fullmatch(text):
+        text = "{date} {year} {clock}".format_map(year_last)
+    local, offset_s = split_zone(text)
+    if moment := _MOMENT.fullmatch(local.lower()):
+        day_first, month_first = _seconds(moment)
+        if moment["sign"]:  # the name only repeats what the offset says
+            return day_first, month_first
+        return day_first - offset_s(day_first), month_first - offset_s(month_first)
+    return UNREADABLE, UNREADABLE
+
+
+def _seconds(moment: re.Match[str]) -> tuple[float, float]:
+    if not (moment["date"] or _is_clock(moment.string)):
         return UNREADABLE, UNREADABLE
     day_first, month_first = _read_date(moment["date"]) if moment["date"] else (0.0, 0.0)
     clock = _read_clock(moment)
