@@ -1,19 +1,27 @@
 """`uactl trace`."""
 
+import math
 import shutil
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from uactl.core.errors import InvalidInput
 from uactl.extras import require
+from uactl.readers.text import printable
 from uactl_sim.commands.terminal import AsJson, check_writable, print_json, progress
 from uactl_sim.tracing.plan import Plan
+
+if TYPE_CHECKING:
+    from uactl.readers.opencellid import Wanted
+    from uactl_sim.tracing.streetmap import StreetMap
+
+_SITES_BEYOND_M = 500.0
 
 
 def register(app: typer.Typer) -> None:
@@ -22,7 +30,7 @@ def register(app: typer.Typer) -> None:
 
 def trace_command(
     map_file: Annotated[
-        Path | None, Argument(metavar="MAP", help="An .osm, .osm.gz, .osm.bz2 or .osm.pbf file.")
+        Path | None, Argument(metavar="MAP", help="OpenStreetMap data: XML, PBF or Overpass's JSON.")
     ] = None,
     out: Annotated[Path | None, Option(help="The scene file. By default the map's name with .npz.")] = None,
     bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Trace only this area, in degrees.")] = None,
@@ -71,15 +79,17 @@ def trace_command(
     from uactl.readers.cells import read_cells
     from uactl_sim.tracing.city import generate_city
     from uactl_sim.tracing.osm import Box, read_osm
-    from uactl_sim.tracing.summary import describe, summarise
+    from uactl_sim.tracing.summary import describe, map_warnings, summarise
     from uactl_sim.tracing.trace import trace
 
-    cells = None if sites is None else read_cells(sites)
     if map_file is None:
         streetmap = generate_city(generate or 0)
     else:
         box = None if bbox is None else Box.parse(bbox)
         streetmap = read_osm(map_file, box, default_height_m=default_height, service_roads=service_roads)
+    for warning in map_warnings(streetmap):
+        _warn(warning)
+    cells = None if sites is None else read_cells(sites, wanted=_within(streetmap), warn=_warn)
     out = out or Path(f"{streetmap.name}.npz")
     check_writable("out", out)
     if out.exists() and any(out.samefile(path) for path in (map_file, sites) if path):
@@ -94,6 +104,19 @@ def trace_command(
         print_json({"scene": str(out), **summary})
     else:
         print(f"{describe(summary)}\nWrote {out}")
+
+
+def _warn(sentence: str) -> None:
+    print(printable(sentence), file=sys.stderr)
+
+
+def _within(streetmap: "StreetMap") -> "Wanted":
+    """The circle around the map's area."""
+    from uactl.readers.opencellid import Wanted
+
+    half_width_m, half_height_m = (side_m / 2 for side_m in streetmap.size_m)
+    lat, lon = streetmap.origin.to_degrees(half_width_m, half_height_m)
+    return Wanted(lat, lon, within_m=math.hypot(half_width_m, half_height_m) + _SITES_BEYOND_M)
 
 
 def _announced(title: str, steps: int) -> AbstractContextManager[Callable[[], None]]:

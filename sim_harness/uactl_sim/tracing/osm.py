@@ -1,18 +1,13 @@
-"""Read an OpenStreetMap extract.
+"""An OpenStreetMap extract as buildings and streets in metres."""
 
-Nodes, relations and ways are read in a pass each, and joined here. Osmium's own joining needs a file sorted
-by id, which neither an editor's file nor an Overpass answer need be.
-"""
-
+import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-import osmium
 import shapely
 
 from uactl.core.config import check_number
@@ -20,14 +15,14 @@ from uactl.core.errors import InvalidInput
 from uactl.core.geo import Origin
 from uactl_sim.arrays import Reals
 from uactl_sim.tracing import tags
+from uactl_sim.tracing.osm_content import Multipolygon, read_content
+from uactl_sim.tracing.osm_formats import Bounds, Place
 from uactl_sim.tracing.streetmap import Building, Street, StreetMap
 
 CREDIT = "Map data \u00a9 OpenStreetMap contributors, ODbL 1.0"
-MAX_NODES = 5_000_000
 MAX_SIDE_M = 10_000
 _NODE_MARGIN_DEG = 0.02  # a street's next node may lie far outside the area
 _BUILDING_MARGIN_M = 100.0  # buildings just outside the area still reflect into it
-_FORMATS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2", b"\0\0": "osm.pbf"}
 
 
 class _Way(NamedTuple):
@@ -63,94 +58,59 @@ class Box:
             raise InvalidInput("bbox", "must be WEST,SOUTH,EAST,NORTH, with west < east and south < north")
         return cls(west, south, east, north)
 
+    def grown(self, by_deg: float) -> Bounds:
+        return Bounds((self.south - by_deg, self.west - by_deg), (self.north + by_deg, self.east + by_deg))
+
 
 def read_osm(
     path: Path, box: Box | None = None, *, default_height_m: float = 15.0, service_roads: bool = False
 ) -> StreetMap:
-    """The part of the map inside `box`, else inside the file's own bounds, else all of it."""
+    """The part of the map inside `box`, else inside all of the file's own bounds, else all of it."""
     check_number("default_height_m", default_height_m, 1, tags.MAX_HEIGHT_M)
-    with path.open("rb") as stream:  # by content: a download from Overpass has no suffix
-        file = osmium.io.File(str(path.resolve()), _FORMATS.get(stream.read(2), "osm"))
-    try:
-        box = box or _declared_box(file)
-        places = _read_nodes(file, box)
-        origin, size_m = _frame(box or _box_around(places))
-        nodes = {node: origin.to_metres(lat, lon) for node, (lat, lon) in places.items()}
-        outlines, roads = _read_ways(file, nodes, service_roads)
-    except InvalidInput:
-        raise
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InvalidInput(str(path), f"is not an OpenStreetMap file, or is damaged ({error})") from None
+    content = read_content(path, None if box is None else box.grown(_NODE_MARGIN_DEG))
+    corners = [corner for bounds in content.bounds for corner in bounds]
+    origin, size_m = _frame(box or _box_around(corners or content.places()), "bbox" if box else str(path))
+    ways = {id: _Way(way.tags, _in_metres(way.path, origin)) for id, way in content.ways.items()}
+    outlines = _outlines(content.multipolygons, ways)
+    roads = [way for way in ways.values() if tags.is_drivable(way.labels, service_roads)]
 
     area = shapely.box(0, 0, *size_m).buffer(_BUILDING_MARGIN_M, join_style="mitre")
-    doubts: Counter[str] = Counter()
+    doubts = content.doubts
     buildings = [b for shape in outlines for b in _buildings(*shape, area, default_height_m, doubts)]
     streets = [street for road in roads for street in _streets(*road, area, doubts)]
-    remarks = tuple(f"{doubt}: {count}" for doubt, count in doubts.items())
-    name = path.name.removesuffix(".gz").removesuffix(".bz2").removesuffix(".pbf").removesuffix(".osm")
+    if box is None:
+        shapes = [*(np.concatenate(paths) for _, paths in outlines), *(road.path for road in roads)]
+        outside = sum(not _touches(shape, area) for shape in shapes)
+        if shapes and outside == len(shapes):
+            raise InvalidInput(str(path), "its bounds hold none of its buildings or roads; give --bbox")
+        doubts["buildings and roads outside the file's bounds, which --bbox can take in"] = outside
+    remarks = tuple(f"{doubt}: {count}" for doubt, count in doubts.items() if count)
+    name = re.sub(r"(\.(gz|bz2|pbf|o5m|osm|json))+$", "", path.name)
     return StreetMap(name, CREDIT, origin, size_m, buildings, streets, remarks)
 
 
-def _objects(file: osmium.io.File, kind: osmium.osm.osm_entity_bits) -> Iterator[Any]:
-    items: Any = osmium.FileProcessor(file, kind)
-    return (item for item in items if item.visible)
-
-
-def _declared_box(file: osmium.io.File) -> Box | None:
-    box = osmium.FileProcessor(file, osmium.osm.NOTHING).header.box()
-    if not box.valid() or not box.size():
-        return None
-    return Box(box.bottom_left.lon, box.bottom_left.lat, box.top_right.lon, box.top_right.lat)
-
-
-def _box_around(places: dict[int, tuple[float, float]]) -> Box:
-    lats, lons = zip(*places.values(), strict=True)
+def _box_around(places: list[Place]) -> Box:
+    lats, lons = zip(*places, strict=True)
     return Box(min(lons), min(lats), max(lons), max(lats))
 
 
-def _frame(box: Box) -> tuple[Origin, tuple[float, float]]:
+def _frame(box: Box, source: str) -> tuple[Origin, tuple[float, float]]:
     origin = Origin(box.south, box.west)
     width_m, height_m = origin.to_metres(box.north, box.east)
     if box.east - box.west >= 180 or max(width_m, height_m) > MAX_SIDE_M:
-        raise InvalidInput(
-            "bbox", f"the area is over {MAX_SIDE_M // 1000} km across; choose a part with --bbox"
-        )
+        problem = f"the area is over {MAX_SIDE_M // 1000} km across; choose a part with --bbox"
+        raise InvalidInput(source, problem)
     return origin, (width_m, height_m)
 
 
-def _read_nodes(file: osmium.io.File, box: Box | None) -> dict[int, tuple[float, float]]:
-    box = box or Box(-180, -90, 180, 90)
-    west, east = box.west - _NODE_MARGIN_DEG, box.east + _NODE_MARGIN_DEG
-    south, north = box.south - _NODE_MARGIN_DEG, box.north + _NODE_MARGIN_DEG
-    places = {}
-    for node in _objects(file, osmium.osm.NODE):
-        place = node.location
-        if place.valid() and west <= place.lon <= east and south <= place.lat <= north:
-            places[node.id] = place.lat, place.lon
-            if len(places) > MAX_NODES:
-                raise InvalidInput(
-                    "bbox", f"the area has over {MAX_NODES:,} nodes; choose a part with --bbox"
-                )
-    if not places:
-        raise InvalidInput("map", "has no nodes in the area (a box is WEST,SOUTH,EAST,NORTH)")
-    return places
+def _in_metres(path: list[Place], origin: Origin) -> Reals:
+    return np.column_stack(origin.to_metres(*np.array(path).T))
 
 
-def _read_ways(
-    file: osmium.io.File, nodes: dict[int, tuple[float, float]], service_roads: bool
-) -> tuple[list[tuple[tags.Tags, list[Reals]]], list[_Way]]:
-    """Each building's tags with the paths that bound it, and the roads."""
-    multipolygons = [
-        (dict(relation.tags), {member.ref: member.role for member in relation.members if member.type == "w"})
-        for relation in _objects(file, osmium.osm.RELATION)
-        if relation.tags.get("type") == "multipolygon"
-    ]
-    ways = {}
-    for way in _objects(file, osmium.osm.WAY):
-        refs = [node.ref for node in way.nodes]
-        if any(ref in nodes for ref in refs):
-            ways[way.id] = _Way(dict(way.tags), np.array([nodes.get(ref, (np.nan, np.nan)) for ref in refs]))
-
+def _outlines(
+    multipolygons: list[Multipolygon], ways: dict[int, _Way]
+) -> list[tuple[tags.Tags, list[Reals]]]:
+    """Each building's tags with the paths that bound it."""
     outlines, drawn = [], set()
     for own_tags, roles in multipolygons:
         outer = [way for way, role in roles.items() if role != "inner" and way in ways]
@@ -159,10 +119,13 @@ def _read_ways(
         if outer and tags.has_walls(labels):
             outlines.append((labels, [ways[way].path for way in roles if way in ways]))
             drawn.update(outer)
-    outlines += [
+    return outlines + [
         (way.labels, [way.path]) for id, way in ways.items() if id not in drawn and tags.has_walls(way.labels)
     ]
-    return outlines, [way for way in ways.values() if tags.is_drivable(way.labels, service_roads)]
+
+
+def _touches(path: Reals, area: shapely.Polygon) -> bool:
+    return bool(area.intersects(shapely.multipoints(path[~np.isnan(path[:, 0])]).envelope))
 
 
 def _buildings(
@@ -172,10 +135,9 @@ def _buildings(
     default_height_m: float,
     doubts: Counter[str],
 ) -> list[Building]:
-    known = [path[~np.isnan(path[:, 0])] for path in paths]
-    if not area.intersects(shapely.multipoints(np.concatenate(known)).envelope):
+    if not _touches(np.concatenate(paths), area):
         return []
-    footprints = _enclosed(known)
+    footprints = _enclosed([path[~np.isnan(path[:, 0])] for path in paths])
     if not footprints:
         doubts["buildings left out, since their outline encloses nothing"] += 1
         return []

@@ -53,7 +53,8 @@ def lay_roads(streetmap: StreetMap, spacing_m: float) -> Roads:
                 "map", f"has over {MAX_ROAD_POINTS:,} road points; use --bbox or a wider --spacing"
             )
     if not edges:
-        raise InvalidInput("map", "has no street for cars in the area; --service-roads adds lesser ones")
+        advice = "the download must include ways tagged highway, and --service-roads adds lesser ones"
+        raise InvalidInput("map", f"has no street for cars in the area; {advice}")
     in_tunnel = ~np.isin(np.arange(len(numbers)), list(in_the_open))
     roads = Roads(np.array(list(numbers)), np.array(sorted(edges), np.int32), in_tunnel)
     return _largest_network(_with_u_turns(roads))

@@ -1,5 +1,6 @@
 """Where the sites stand: as a list gives them, or where they cover the most road."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import shapely
 
 from uactl.core.config import Cell
 from uactl.core.errors import InvalidInput
+from uactl.readers.position import great_circle_m, slip_between
 from uactl_sim.arrays import Reals, Singles
 from uactl_sim.tracing.roads import Roads
 from uactl_sim.tracing.streetmap import StreetMap
@@ -64,14 +66,22 @@ def locate(cells: Sequence[Cell], streetmap: StreetMap, height_m: float) -> Real
     sites_m = []
     for cell in cells:
         place = shapely.Point(_position_m(cell, streetmap))
-        if (outside_m := area.distance(place)) > _FARTHEST_OUTSIDE_M:
-            problem = (
-                f"{cell.id!r} is {outside_m / 1000:,.0f} km outside the map; are its coordinates swapped?"
-            )
-            raise InvalidInput("sites", problem)
+        if area.distance(place) > _FARTHEST_OUTSIDE_M:
+            raise InvalidInput("sites", _why_outside(cell, streetmap, area))
         roofs_m = [streetmap.buildings[index].top_m for index in footprints.query(place, "intersects")]
         sites_m.append((place.x, place.y, max([height_m, *(roof_m + _ABOVE_ROOF_M for roof_m in roofs_m)])))
     return np.array(sites_m)
+
+
+def _why_outside(cell: Cell, streetmap: StreetMap, area: shapely.Polygon) -> str:
+    place, middle = _position_m(cell, streetmap), area.centroid.coords[0]
+    outside_m, reach_m = area.distance(shapely.Point(place)), math.hypot(*middle) + _FARTHEST_OUTSIDE_M
+    if cell.lat is not None and cell.lon is not None:
+        place, middle = (cell.lat, cell.lon), streetmap.origin.to_degrees(*middle)
+        outside_m = min(outside_m, float(great_circle_m(*place, *middle)))
+    slip = slip_between(place, middle, reach_m, degrees=cell.lat is not None)
+    cause = slip or "leave it out, or check its position (metres count from the map's south-west corner)"
+    return f"{cell.id!r} is {outside_m / 1000:,.0f} km outside the map: {cause}"
 
 
 def _position_m(cell: Cell, streetmap: StreetMap) -> tuple[float, float]:

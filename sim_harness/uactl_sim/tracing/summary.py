@@ -11,6 +11,15 @@ from uactl_sim.tracing.trace import Traced
 _TOLERANCE_DB = 1.0
 
 
+def map_warnings(streetmap: StreetMap) -> list[str]:
+    """What to hear before minutes of tracing."""
+    if streetmap.buildings or not streetmap.streets:
+        return []
+    return [
+        "the area has no buildings, so nothing blocks a ray; was the download cut short, or of roads only?"
+    ]
+
+
 def summarise(streetmap: StreetMap, traced: Traced) -> dict[str, Any]:
     scene, path_gain = traced.scene, traced.scene.path_gain
     usable = path_gain >= 10 ** (USABLE_DB / 10)

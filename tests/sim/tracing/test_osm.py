@@ -1,6 +1,3 @@
-import bz2
-import gzip
-
 import numpy as np
 import pytest
 
@@ -8,8 +5,6 @@ from tests import needs
 
 # ruff: noqa: E402
 needs.extra("trace", "osmium")
-
-import osmium
 
 from tests.sim.tracing.maps import ORIGIN, Map, crossroads, ring
 from uactl import InvalidInput
@@ -130,22 +125,6 @@ def test_service_roads_are_an_option(read):
     assert len(read(town, service_roads=True).streets) == 1
 
 
-def test_every_format_reads_the_same_whatever_its_name(tmp_path):
-    plain = crossroads().write(tmp_path / "town.osm")
-    (tmp_path / "a.osm.gz").write_bytes(gzip.compress(plain.read_bytes()))
-    (tmp_path / "b.osm.bz2").write_bytes(bz2.compress(plain.read_bytes()))
-    (tmp_path / "map").write_bytes(b"\xef\xbb\xbf" + plain.read_bytes())
-    source = osmium.FileProcessor(plain)
-    with osmium.SimpleWriter(tmp_path / "c.osm.pbf", header=source.header) as writer:
-        for item in source:
-            writer.add(item)
-    for file in tmp_path.iterdir():
-        streetmap = read_osm(file)
-        assert shapes(streetmap) == [(6080, 0, 20)] * 4
-        assert [street.tunnel for street in streetmap.streets] == [False, True, False]
-        assert streetmap.size_m == pytest.approx((200, 200), abs=0.02)
-
-
 def test_the_area_is_the_box_else_the_bounds_else_everything(read):
     town = Map(size_m=None)
     town.way([(0, 0), (900, 300)], highway="primary")
@@ -171,12 +150,3 @@ def test_a_faulty_box_is_refused(text):
 def test_a_box_elsewhere_or_too_large_is_refused(read, box, problem):
     with pytest.raises(InvalidInput, match=problem):
         read(crossroads(), Box.parse(box))
-
-
-def test_a_file_of_another_kind_is_refused(tmp_path):
-    whole = crossroads().write(tmp_path / "town.osm").read_bytes()
-    wrong_place = whole.replace(b'lat="48.0', b'lat="x48.0')
-    for content in b"", b"{}", b"<html/>", b"\0\0junk", whole[:-99], gzip.compress(whole)[:-99], wrong_place:
-        (tmp_path / "town.osm").write_bytes(content)
-        with pytest.raises(InvalidInput, match="not an OpenStreetMap file"):
-            read_osm(tmp_path / "town.osm")
