@@ -23,7 +23,7 @@ def register(app: typer.Typer) -> None:
 
 
 def replay(
-    log: Annotated[Path, typer.Argument(help="A table of time, vehicle, position, cell and rate.")],
+    log: Annotated[Path, typer.Argument(help="A table of time, vehicle, position, cell, rate and RSRP.")],
     policy: Annotated[
         str | None, typer.Option(metavar="A,B", help="Policies, by name or module:Class.  [default: pooled]")
     ] = None,
@@ -32,7 +32,9 @@ def replay(
     handover_cost: options.Cost = None,
     max_rate_bps: options.MaxRate = None,
     seed: options.Seed = None,
-    probes: Annotated[bool, typer.Option(help="Whether a policy may probe one cell at each instant.")] = True,
+    probes: Annotated[
+        bool, typer.Option(help="Whether a policy may probe one measured cell an instant.")
+    ] = True,
     link: options.LinkChoice = None,
     column: options.Columns = None,
     cells_column: options.SiteColumns = None,
@@ -44,7 +46,7 @@ def replay(
     encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score policies on a drive log that has several cells' rates at each instant."""
+    """Score policies on a drive log that has neighbours' RSRP, or several cells' rates."""
     from uactl_adapters.field import summary
     from uactl_adapters.field.instants import Instants
     from uactl_adapters.field.replay import replay as score
@@ -55,19 +57,22 @@ def replay(
     )
     inputs = _settings(config, handover_cost=handover_cost, max_rate_bps=max_rate_bps, seed=seed)
     inputs.read_logs([log], hints, link, cells, options.site_hints(hints, cells_column))
+    summary.warn_of(inputs.logs[0], inputs.logs[0].reading.notes)
     instants = Instants(inputs.logs[0])
     settings = config_for(inputs.logs, cells_in(inputs.logs, inputs.sites), **inputs.keys)
-    summary.warn(instants.log, [*instants.log.reading.notes, *_replay_notes(instants, inputs, settings)])
+    summary.warn_of(instants.log, _replay_notes(instants, inputs, settings))
     names = [name.strip() for name in (policy or settings.policy).split(",")]
+    _check_references(names, instants, settings)
     policies = summary.policy_facts(score(instants, settings, names, probes=probes))
-    facts = summary.log_facts(instants.log)
+    facts, model = summary.log_facts(instants.log), instants.model
     if as_json:
         used = {key: getattr(settings, key) for key in ("handover_cost", "max_rate_bps", "period_s", "seed")}
-        print(
-            json.dumps({"policies": policies, "log": facts, "settings": {**used, "probes": probes}}, indent=2)
-        )
+        used["probes"] = probes and model is None
+        result = {"policies": policies, "log": facts, "settings": used}
+        print(json.dumps({**result, "rate_model": model and summary.model_facts(model)}, indent=2))
     else:
-        print(summary.log_line(facts), summary.policy_table(policies), sep="\n\n")
+        caveat = [] if model is None else [summary.model_text(model)]
+        print(summary.log_line(facts), *caveat, summary.policy_table(policies), sep="\n\n")
 
 
 def learn(
@@ -93,7 +98,7 @@ def learn(
     """Warm-start a controller from drive logs, for `uactl serve --state DIR`."""
     from uactl.durable import DurableController, has_state
     from uactl_adapters.field import summary
-    from uactl_adapters.field.learn import learn_into, learn_new
+    from uactl_adapters.field.learn import check_fit, learn_into, learn_new
     from uactl_adapters.field.settings import origin_of
 
     hints = options.hints_from(
@@ -108,8 +113,10 @@ def learn(
             _check_unchanged(stored.config, inputs.keys)
             inputs.origin = origin_of(stored.config)
         inputs.read_logs(logs, hints, link, cells, options.site_hints(hints, cells_column))
+        if stored is not None:
+            check_fit(stored, inputs.logs)
         for log in inputs.logs:
-            summary.warn(log, log.reading.notes)
+            summary.warn_of(log, log.reading.notes)
         if stored is None:
             lesson = learn_new(state, inputs.logs, inputs.sites, **inputs.keys)
         else:
@@ -142,9 +149,21 @@ def _replay_notes(instants: "Instants", inputs: "Inputs", config: Config) -> lis
     return [f"{what}: {count:,}" for what, count in counts.items() if count]
 
 
+def _check_references(names: list[str], instants: "Instants", config: Config) -> None:
+    """A reference is scored whenever the log allows it. One that was asked for must not just be missing."""
+    placed = any(cell.lat is not None or cell.x_m is not None for cell in config.cells)
+    for name, possible, need in (
+        ("a3", instants.log.reports is not None, "the cells' RSRP"),
+        ("network", instants.knows_network, "a log that shows the serving cell"),
+        ("nearest", placed, "the sites' positions, from --cells"),
+    ):
+        if name in names and not possible:
+            raise InvalidInput("policy", f"{name!r} needs {need}")
+
+
 def _check_unchanged(stored: Config, keys: dict[str, Any]) -> None:
     for key, value in keys.items():
         if value != getattr(stored, key):
             raise InvalidInput(
-                key, f"is {getattr(stored, key)!r} in this state, and learning cannot change it"
+                key, f"is {getattr(stored, key)!r} in this state; `uactl reconfigure` changes it"
             )

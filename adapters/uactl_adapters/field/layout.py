@@ -12,7 +12,7 @@ _BITS = {"bps": 1, "bits": 1, "bs": 1, "bytes": 8}  # as folded from bit/s, b/s 
 _RATE_UNITS = {
     prefix + bits: size * worth for bits, worth in _BITS.items() for prefix, size in _PREFIXES.items()
 }
-_RATE_NAMES = ("rate", "throughput", "bitrate", "datarate", "tput", "goodput")
+_RATE_NAMES = ("rate", "throughput", "bitrate", "datarate", "tput", "goodput", "thp", "brate")
 _SPEED_UNITS = {
     **dict.fromkeys(("mps", "ms"), 1.0),
     **dict.fromkeys(("kmh", "kph", "kmph"), 1 / 3.6),
@@ -27,13 +27,42 @@ def _link_rate(*links: str) -> Quantity:
     return Quantity((*names, *links), _RATE_UNITS)
 
 
+def _of_serving(*names: str) -> list[str]:
+    """The titles under which a log may give something of its serving cell."""
+    marks = ("serving", "servingcell", "serv", "srv", "pcell", "s", "nr", "lte")
+    return [title for mark in marks for name in names for title in (mark + name, name + mark)]
+
+
+_PCI_NAMES = ("pci", "psc", "physcellid", "physicalcellid")
+_RSRP_NAMES = ("rsrp", "ssrsrp")
+# A bare cell id is often unique only within its mast, so the global ones come before it.
+_CELL_NAMES = ("cell", "rawcellid", "cgi", "eci", "nci", "servingcell", "cellid", "site", *_PCI_NAMES)
+_SERVING_MARKS = (
+    "isserving",
+    "serving",
+    "registered",
+    "isregistered",
+    "celltype",
+    "cellrole",
+    "role",
+    "type",
+)
+
 QUANTITIES = {
     **TIME,
     **POSITION,
     "vehicle": Quantity(("vehicle", "vehicleid", "ue", "ueid", "car", "carid", "device", "deviceid", "imsi")),
-    # A bare cell id is often unique only within its mast, so the global ones come before it.
-    "cell": Quantity(("cell", "rawcellid", "cgi", "eci", "nci", "servingcell", "cellid", "site", "pci")),
-    "rate": Quantity(_RATE_NAMES, _RATE_UNITS),
+    "cell": Quantity((*_CELL_NAMES, "ncgi", "ecgi", *_of_serving("cellid", "id", *_PCI_NAMES), "serving")),
+    "pci": Quantity((*_PCI_NAMES, *_of_serving(*_PCI_NAMES))),
+    "cellid": Quantity(("cellid",)),
+    "serving": Quantity((*_SERVING_MARKS, "servingcell", "servingcellid", "servingpci")),
+    "rsrp": Quantity(
+        (*_RSRP_NAMES, *_of_serving(*_RSRP_NAMES), "level", "rxlev", "signal"), {"dbm": 1.0, "db": 1.0}
+    ),
+    # These two are found by patterns, in signal_columns.py.
+    "neighbour": Quantity(()),
+    "neighbour_rsrp": Quantity(()),
+    "rate": Quantity((*_RATE_NAMES, *_of_serving(*_RATE_NAMES)), _RATE_UNITS),
     "uplink": _link_rate("ul", "uplink", "upload"),
     "downlink": _link_rate("dl", "downlink", "download"),
     "speed": Quantity(("speed", "velocity", "gpsspeed", "groundspeed"), _SPEED_UNITS),
@@ -42,7 +71,6 @@ QUANTITIES = {
 }
 
 GNETTRACK_IDLE = "I"
-GNETTRACK_NO_CELL = ("-1", "2147483647")  # what Android reports for an unknown id
 _GNETTRACK_TITLES = {"timestamp", "operatorname", "dlbitrate", "ulbitrate"}
 _GNETTRACK_UNITS = {"speed": 1 / 3.6, "rate": 1e3}
 
@@ -61,6 +89,8 @@ def rate_roles(table: Table, link: Link | None) -> list[str]:
 
 def unit_of(table: Table, role: str, line: int) -> float:
     """The worth of a column's unit in SI units or degrees. Rates and speeds have no default."""
+    if role not in QUANTITIES:
+        return 1.0
     kind = "rate" if role in ("uplink", "downlink") else role
     unit = table.unit(role, flag=kind) or (_GNETTRACK_UNITS.get(kind) if is_gnettrack(table) else None)
     examples = {"rate": "bps, kbps, mbps, gbps or mbyte/s", "speed": "mps, kmh, mph or knots"}

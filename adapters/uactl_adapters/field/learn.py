@@ -1,6 +1,6 @@
 """Warm-start a controller's shared map from drive logs. One cell per instant is enough."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,10 @@ from uactl.core.config import MAX_CELLS, Cell, Config
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Samples
 from uactl.durable import DurableController, create_state
+from uactl_adapters.field.distances import check_same_region, check_sites, middle_of
 from uactl_adapters.field.log import DriveLog
-from uactl_adapters.field.settings import cells_in, config_for
+from uactl_adapters.field.motion import Flags
+from uactl_adapters.field.settings import cells_in, config_for, origin_of
 
 __all__ = ["Lesson", "learn_into", "learn_new", "samples_of"]
 
@@ -23,7 +25,7 @@ _ROOM_FOR_CELLS = 32  # a later drive meets cells that the first did not
 
 @dataclass(frozen=True, slots=True)
 class Lesson:
-    """What some logs taught. The rows that are not `learned` were on cells outside the user's list."""
+    """What some logs taught. `learned` counts rates, and `unlisted_rows` those on unlisted cells."""
 
     learned: int
     unlisted_rows: int
@@ -31,6 +33,8 @@ class Lesson:
     contexts_refused: int
     new_cells: tuple[str, ...]
     max_rate_bps: float
+    reports: int = 0
+    unlisted_signals: int = 0
 
 
 def learn_new(directory: Path, logs: Sequence[DriveLog], sites: Sequence[Cell], /, **keys: Any) -> Lesson:
@@ -42,6 +46,18 @@ def learn_new(directory: Path, logs: Sequence[DriveLog], sites: Sequence[Cell], 
     lesson = _teach(controller, logs, controller.cells)
     create_state(directory, controller)
     return lesson
+
+
+def check_fit(controller: DurableController, logs: Sequence[DriveLog]) -> None:
+    """Stop, or add a note to a log, if it lies far from a stored controller's sites or map."""
+    origin, places = origin_of(controller.config), controller.places()
+    if origin is None and any(log.origin for log in logs):
+        raise InvalidInput("--state", "has no origin_lat and origin_lon, so it cannot place degrees")
+    for log in logs:
+        log.reading.notes += check_sites(log, controller.cells, origin, "the state")
+        if len(places):
+            nearest = places[abs(places - middle_of(log)).sum(axis=1).argmin()]
+            log.reading.notes += check_same_region(log, tuple(nearest), origin, "the state's map")
 
 
 def learn_into(controller: DurableController, logs: Sequence[DriveLog], sites: Sequence[Cell]) -> Lesson:
@@ -62,22 +78,38 @@ def learn_into(controller: DurableController, logs: Sequence[DriveLog], sites: S
 
 
 def samples_of(logs: Sequence[DriveLog], cells: Collection[str]) -> Iterator[Samples]:
-    """The logs' rows on `cells`, in batches for `Controller.learn`. The oldest come first, as they fade."""
+    """The logs' rates and reports of `cells`, in batches for `Controller.learn`.
+
+    The oldest come first, as they fade. An instant's report goes with its first rate, or else alone.
+    """
     for log in sorted(logs, key=lambda log: log.time_s.min()):
-        wanted = np.array([cell in cells for cell in log.cells])
+        rated = np.array([cell in cells for cell in log.cells])[log.cell] & ~np.isnan(log.rate_bps)
+        reports = _reports_by_row(log, cells, rated)
+        used = rated.copy()
+        used[list(reports)] = True
         order = np.argsort(log.time_s, kind="stable")
+        order = order[used[order]]
         for start in range(0, len(order), _BATCH_ROWS):
             rows = order[start : start + _BATCH_ROWS]
-            rows = rows[wanted[log.cell[rows]]]
+            names = np.array([*log.cells, ""], dtype=object)[np.where(rated[rows], log.cell[rows], -1)]
             yield Samples(
-                cells=[log.cells[cell] for cell in log.cell[rows].tolist()],
+                cells=names.tolist(),
                 time_s=log.time_s[rows],
                 x_m=log.x_m[rows],
                 y_m=log.y_m[rows],
                 speed_mps=log.speed_mps[rows],
                 heading_deg=log.heading_deg[rows],
-                rate_bps=log.rate_bps[rows],
+                rate_bps=np.where(rated[rows], log.rate_bps[rows], np.nan),
+                rsrp_dbm=[reports.get(row) for row in rows.tolist()] if reports else None,
             )
+
+
+def _reports_by_row(log: DriveLog, cells: Collection[str], rated: Flags) -> dict[int, Mapping[str, float]]:
+    reports: dict[int, Mapping[str, float]] = {}
+    for rows in log.instants() if log.reports is not None else ():
+        if report := {cell: rsrp_dbm for cell, rsrp_dbm in log.report(rows).items() if cell in cells}:
+            reports[rows.start + int(rated[rows].argmax())] = report
+    return reports
 
 
 def _teachable(config: Config) -> Config:
@@ -89,15 +121,25 @@ def _teachable(config: Config) -> Config:
 def _teach(
     controller: Controller | DurableController, logs: Sequence[DriveLog], new: Sequence[Cell]
 ) -> Lesson:
-    before = dict(controller.status().counters)
-    for samples in samples_of(logs, {cell.id for cell in controller.cells}):
+    before, known = dict(controller.status().counters), {cell.id for cell in controller.cells}
+    rates = reports = 0
+    for samples in samples_of(logs, known):
         controller.learn(samples)
+        rates += int(np.isfinite(samples.rate_bps).sum())
+        reports += sum(map(bool, samples.rsrp_dbm or ()))
     added = {name: count - before[name] for name, count in controller.status().counters.items()}
     return Lesson(
-        learned=added["learned"],
-        unlisted_rows=sum(map(len, logs)) - added["learned"],
+        learned=rates,
+        unlisted_rows=sum(int(np.isfinite(log.rate_bps).sum()) for log in logs) - rates,
         clamped_rates=added["clamped_rates"],
         contexts_refused=added["contexts_refused"],
         new_cells=tuple(cell.id for cell in new),
         max_rate_bps=controller.config.max_rate_bps,
+        reports=reports,
+        unlisted_signals=sum(_unlisted_signals(log, known) for log in logs),
     )
+
+
+def _unlisted_signals(log: DriveLog, known: Collection[str]) -> int:
+    unlisted = [index for index, cell in enumerate(log.cells) if cell not in known]
+    return 0 if log.reports is None else int(np.isin(log.reports.cell, unlisted).sum())

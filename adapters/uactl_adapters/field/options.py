@@ -11,7 +11,10 @@ from uactl_adapters.field.link import Link
 if TYPE_CHECKING:
     from uactl.readers.table import Hints
 
-_ROLES = "time, date, vehicle, cell, lat, lon, x, y, rate, uplink, downlink, speed or heading"
+_ROLES = (
+    "time, date, vehicle, cell, lat, lon, x, y, rate, uplink, downlink, speed, heading, rsrp, pci, serving"
+)
+_ROLES += ", neighbour or neighbour_rsrp (in these two, # stands for a number)"
 
 SiteList = Annotated[Path | None, Option("--cells", metavar="FILE", help="A site list: ids and positions.")]
 ConfigFile = Annotated[Path | None, Option("--config", metavar="FILE", help="TOML settings; cells optional.")]
@@ -66,5 +69,5 @@ def _mapping_from(flag: str, pairs: list[str] | None) -> dict[str, str]:
         role, _, title = pair.partition("=")
         if not title.strip():
             raise InvalidInput(flag, f"must be ROLE=TITLE, such as cell=PCI, not {pair!r}")
-        mapping[role.strip().lower()] = title.strip()
+        mapping[role.strip().lower().replace("neighbor", "neighbour").replace("-", "_")] = title.strip()
     return mapping

@@ -1,6 +1,26 @@
-"""Small drive logs for tests."""
+"""Small drive logs for tests, and the commands that read them."""
+
+import json
+import math
+
+import typer
+from typer.testing import CliRunner
+
+from uactl_adapters.field.commands import register
 
 HEADER = "time_s,vehicle,x_m,y_m,cell,rate_mbps"
+
+
+def uactl(*arguments):
+    app = typer.Typer()
+    register(app)
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def facts(*arguments):
+    return json.loads(uactl(*arguments, "--json").stdout)
 
 
 def save(folder, rows, header=HEADER, name="log.csv"):
@@ -16,6 +36,28 @@ def street(laps=6):
             rates = {"west": 90, "east": 10} if step < 20 else {"west": 10, "east": 80}
             for cell, rate in {**rates, "far": 5}.items():
                 yield lap * 50 + step, f"car-{lap}", 10 * step + 5, 5, cell, rate
+
+
+SITES = {"11": (47.2, 8.5), "12": (47.203, 8.5), "13": (47.206, 8.5)}
+
+
+def avenue(steps=60):
+    """A car that passes three sites at 11 m/s, as (time, lat, lon, rate_mbps, [(cell, rsrp_dbm), ...]).
+
+    The strongest cell comes first and serves, and its rate follows its signal exactly.
+    """
+    for step in range(steps):
+        lat = round(47.20005 + step * 1e-4, 6)
+        metres = {cell: math.hypot((lat - site[0]) * 111_200, 30) for cell, site in SITES.items()}
+        heard = [
+            (cell, round(-35 - 28 * math.log10(metres[cell]))) for cell in sorted(metres, key=metres.get)
+        ]
+        yield 1_700_000_000 + step, lat, 8.5004, 20 * (heard[0][1] + 110), heard
+
+
+def wide(folder, titles="pci,rsrp_dbm,n1_pci,n1_rsrp_dbm,n2_pci,n2_rsrp_dbm", name="wide.csv"):
+    rows = [(*start, *(value for pair in heard for value in pair)) for *start, heard in avenue()]
+    return save(folder, rows, f"time,lat,lon,dl_mbps,{titles}", name)
 
 
 def gnettrack(folder, name="drive.txt", rows=None):

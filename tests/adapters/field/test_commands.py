@@ -3,26 +3,11 @@ import subprocess
 import sys
 
 import pytest
-import typer
-from typer.testing import CliRunner
 
 from tests import needs
-from tests.adapters.field.logs import gnettrack, save, street
+from tests.adapters.field.logs import facts, gnettrack, save, street, uactl
 from uactl import Context, InvalidInput, StateError
 from uactl.durable import DurableController, read_state
-from uactl_adapters.field.commands import register
-
-
-def uactl(*arguments):
-    app = typer.Typer()
-    register(app)
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result
-
-
-def facts(*arguments):
-    return json.loads(uactl(*arguments, "--json").stdout)
 
 
 @pytest.fixture
@@ -47,6 +32,9 @@ def test_replay_prints_json_alone_and_its_notes_beside_it(tmp_path, sites):
         "mean_rate_bps": 85e6,
         "percent_of_oracle": 100,
         "handover_rate": 1 / 40,
+        "typical_rate_bps": pytest.approx(((91 * 81) ** 0.5 - 1) * 1e6),
+        "no_link_share": 0,
+        "modelled_share": 0,
     }
     assert printed["log"]["skipped"] == {"no rate": 1}
     assert "skipped 1, first at line 722: no rate" in done.stderr
@@ -56,7 +44,7 @@ def test_replay_prints_json_alone_and_its_notes_beside_it(tmp_path, sites):
 def test_replay_prints_a_table(log):
     lines = uactl("replay", log).stdout.splitlines()
     assert lines[0] == "rows 720, skipped 0, GPS jumps 0, instants 240, trips 6, vehicles 6, cells 3"
-    assert lines[-1].split() == ["best-fixed", "50.00", "59.0", "0.0"]
+    assert lines[-1].split() == ["best-fixed", "50.00", "59.0", "0.0", "30.64", "0.0"]
 
 
 def test_flags_stand_in_for_what_a_file_leaves_unsaid(tmp_path, log):

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from tests import needs
-from tests.adapters.field.logs import gnettrack, save, street
+from tests.adapters.field.logs import avenue, gnettrack, save, street, wide
 from uactl import Cell, Controller, InvalidInput
 from uactl.client import Client
 from uactl.readers.cells import read_cells
@@ -33,6 +33,13 @@ def test_the_references_on_a_log_worked_by_hand(tmp_path):
         "best-fixed": Score((2 + 6 + 20 + 4) / 4 * 1e6, 0.25),
         "nearest": Score((10 + 4 + 10 + 4) / 4 * 1e6, 0.5),
     }
+
+
+def test_time_without_a_link_and_the_typical_rate_on_a_log_worked_by_hand(tmp_path):
+    path = log_of(tmp_path, [{"a": 15, "b": 3}, {"a": 0, "b": 3}, {"a": 15, "b": 3}, {"a": 0, "b": 3}])
+    fixed = replay(*prepare(path), [])["best-fixed"]
+    assert (fixed.mean_rate_bps, fixed.no_link_share) == (7.5e6, 0.5)
+    assert fixed.typical_rate_bps == pytest.approx(3e6)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -76,6 +83,29 @@ def test_a_policy_hears_only_of_the_cells_that_it_probed_and_chose(tmp_path, pro
     assert len(heard) == len(instants) * (1 + probes)
     assert spy.status().counters["handovers"] == round(score.handover_rate * len(instants))
     assert spy.status().tables["vehicles"][0] == 0
+
+
+def test_a_policy_gets_each_report_and_its_own_serving_cell_but_no_probe(tmp_path):
+    calls = []
+
+    class Spy(Controller):
+        def measure(self, vehicle, context, rsrp_dbm):
+            calls.append(("measure", rsrp_dbm))
+
+        def estimate(self, *arguments, serving=None, **keys):
+            calls.append(("estimate", serving))
+            return super().estimate(*arguments, serving=serving, **keys)
+
+        def update(self, ticket, cell, rate_bps):
+            calls.append(("update", cell))
+
+        def report(self, ticket, cell, rate_bps, **keys):
+            calls.append(("report", cell))
+
+    instants, config = prepare(wide(tmp_path))
+    score_controller(instants, Spy(config), 0.1)
+    assert calls[::3] == [("measure", dict(heard)) for *_, heard in avenue()]
+    assert calls[1::3] == [("estimate", cell) for _, cell in [("", None), *calls[2:-1:3]]]
 
 
 def test_a_learner_beats_the_best_fixed_cell_and_scores_alike_over_grpc(tmp_path):
