@@ -25,7 +25,9 @@ class Alarms:
             last, due_s, told = before.get(vehicle, ("", math.inf, False))
             if state is None and vehicle.starts_as and vehicle.ue is None:
                 state = "no UE"
-            if state is None or state == "handing over":
+            if state == "handing over":
+                state = last if last == "no fix" else "ok"
+            if state is None:
                 state = last
             elif state != last:
                 if last == "no fix" and told and state == "ok":

@@ -6,7 +6,7 @@ import numpy as np
 
 from uactl import Config
 from uactl.core.geo import Origin
-from uactl_adapters import Attachment, Fix, Handover, Measurement, Release, Site
+from uactl_adapters import Attachment, Fix, Handover, Measurement, MeasurementReport, Release, Site
 from uactl_adapters.bridge.advisor import ControllerAdvisor
 from uactl_adapters.bridge.config import Plan, Rules
 from uactl_adapters.bridge.core import Bridge
@@ -18,6 +18,19 @@ ORIGIN = Origin(50.0, 8.0)
 
 def ue(cell, name, reward_bps=100.0, **fields):
     return Measurement(cell, str(name), rate_bps=reward_bps or 0, reward_bps=reward_bps, **fields)
+
+
+def dead(cell, name, **fields):
+    return ue(cell, name, 0.0, backlog_bytes=5000, **fields)
+
+
+def heard(cell, name, **rsrp_dbm):
+    return MeasurementReport(rsrp_dbm, cell, str(name))
+
+
+def snr(cell, snr_db, vehicle="car"):
+    """A neighbour's SNR, with the rate that a source works out from it."""
+    return Measurement(cell, vehicle=vehicle, probe=True, snr_db=snr_db, reward_bps=500.0)
 
 
 def gone(cell, name):
@@ -34,14 +47,23 @@ class Scripted:
     def __init__(self):
         self.wants, self.error = {}, None
         self.asked, self.reports, self.probes, self.left = [], [], [], []
+        self.measured = []
 
-    def estimate_batch(self, vehicles, *, time_s, x_m, y_m, eligible, **_):
+    def measure_batch(self, vehicles, rsrp_dbm, *, time_s, x_m, **_):
+        self.measured += [
+            SimpleNamespace(vehicle=vehicle, rsrp_dbm=report, time_s=at_s, x_m=x)
+            for vehicle, report, at_s, x in zip(vehicles, rsrp_dbm, time_s, x_m, strict=True)
+        ]
+
+    def estimate_batch(self, vehicles, *, x_m, y_m, eligible, serving, **_):
         if self.error:
             raise self.error
         first = len(self.asked)
         self.asked += [
-            SimpleNamespace(vehicle=vehicle, x_m=x, y_m=y, eligible=cells)
-            for vehicle, x, y, cells in zip(vehicles, x_m, y_m, eligible, strict=True)
+            SimpleNamespace(
+                vehicle=vehicle, x_m=x, y_m=y, eligible=cells, serving=cell, after=len(self.measured)
+            )
+            for vehicle, x, y, cells, cell in zip(vehicles, x_m, y_m, eligible, serving, strict=True)
         ]
         return SimpleNamespace(tickets=np.arange(first, len(self.asked)))
 
@@ -66,13 +88,31 @@ class Scripted:
 class Bench:
     """Each of `driving` sends a fix in every period."""
 
-    def __init__(self, *driving, known=(), commanding=True, controller=None, **rules):
+    def __init__(
+        self,
+        *driving,
+        known=(),
+        commanding=True,
+        controller=None,
+        advisor=None,
+        policy="pooled",
+        max_rate_bps=1000,
+        **rules,
+    ):
         config = Config(
-            [site.as_cell() for site in SITES], 1000, origin_lat=ORIGIN.lat, origin_lon=ORIGIN.lon
+            [site.as_cell() for site in SITES],
+            max_rate_bps,
+            policy=policy,
+            origin_lat=ORIGIN.lat,
+            origin_lon=ORIGIN.lon,
         )
-        plan = Plan(config, SITES, ["gnb", "gps"], known, Rules(**{"min_dwell_s": 1} | rules), commanding)
+        plan = Plan(
+            config, SITES, ["gnb", "gps", "log"], known, Rules(**{"min_dwell_s": 1} | rules), commanding
+        )
         self.controller = controller or Scripted()
-        self.bridge = Bridge(plan, ControllerAdvisor(self.controller, lambda: self.controller.cells))
+        self.bridge = Bridge(
+            plan, advisor or ControllerAdvisor(self.controller, lambda: self.controller.cells)
+        )
         self.driving, self.now_s, self.outputs = list(driving), 1000.0, []
 
     def period(self, *events, seconds=1.0, times=1, feed="gnb"):
@@ -86,6 +126,10 @@ class Bench:
                 self.bridge.take(Arrival(self.now_s, feed, events))
             self.outputs += self.bridge.take(Tick(self.now_s))
         return [(it.vehicle, it.ue, it.target.id) for it in self.outputs[first:] if isinstance(it, Handover)]
+
+    def log(self, *events):
+        """Deliver a frame of the control plane's log, which the next tick acts on."""
+        self.bridge.take(Arrival(self.now_s, "log", events))
 
     def where(self, vehicle):
         seen = self.bridge.status()["vehicles"][vehicle]

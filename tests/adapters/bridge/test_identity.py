@@ -1,5 +1,10 @@
-from tests.adapters.bridge.bench import Bench, gone, settled, ue
-from uactl_adapters import Attachment
+from itertools import count
+from random import Random
+
+import pytest
+
+from tests.adapters.bridge.bench import Bench, gone, heard, settled, ue
+from uactl_adapters import Attachment, Mobility, Restart, Trouble, UeIds
 from uactl_adapters.bridge.config import KnownVehicle
 
 TWO = {"x": ("a", 1), "y": ("b", 1)}
@@ -140,3 +145,125 @@ def test_a_feed_of_one_vehicle_with_two_ues_is_not_guessed():
     bench = Bench("x")
     bench.period(ue("a", 1, vehicle="x"), ue("a", 2, vehicle="x"), times=5)
     assert bench.controller.asked == []
+
+
+@pytest.mark.parametrize("old_rate_bps", [0.0, None], ids=["with a backlog", "idle"])
+@pytest.mark.parametrize("overlap_s", [0, 1, 2, 4])
+def test_a_vehicle_that_attaches_afresh_beside_its_dead_rnti_is_found(overlap_s, old_rate_bps):
+    bench = settled({"x": ("a", 1)})
+    bench.period(ue("a", 1, old_rate_bps), times=2)
+    bench.controller.reports.clear()
+    bench.controller.wants["x"] = "a" if old_rate_bps is None else "c"
+    assert bench.period(ue("a", 1, old_rate_bps), ue("a", 2), times=overlap_s) == []
+    bench.controller.wants["x"] = "a"
+    bench.period(gone("a", 1), ue("a", 2), times=5)
+    assert (bench.where("x"), set(bench.controller.reports)) == ("a/2", {("x", "a", 100)})
+
+
+def test_a_vehicle_that_stays_lost_is_named_again_every_minute_and_found_when_it_returns():
+    bench = settled({"x": ("a", 1)})
+    bench.period(gone("a", 1), times=130)
+    assert bench.notices("x").count("its UE on a has gone, and no other fits yet") == 3
+    bench.period(ue("c", 5), times=3)
+    assert bench.where("x") == "c/5"
+
+
+def test_a_vehicle_is_not_forgotten_in_silence():
+    bench = settled({"x": ("a", 1)})
+    bench.driving = []
+    bench.period(times=25)
+    assert bench.notices("x")[-1].startswith("has left")
+
+
+@pytest.mark.parametrize(("written", "rnti"), [(4601, 0x4601), ("460a", 0x460A)])
+def test_an_rnti_copied_from_the_gnbs_table_gets_a_hint(written, rnti):
+    bench = Bench(known=[KnownVehicle("car", x_m=0, y_m=0, cell="a", ue=written)])
+    bench.period(ue("a", rnti), times=5)
+    assert bench.notices("car")[-1].endswith(f"RNTIs in hex, so write ue = {rnti:#x}")
+
+
+def test_a_configured_vehicle_needs_no_fix_to_be_known():
+    bench = Bench(known=[KnownVehicle("car", cell="a", ue=7)])
+    bench.controller.wants["car"] = "b"
+    assert bench.period(ue("a", 7), heard("a", 7, a=-90, b=-80)) == [("car", "7", "b")]
+
+
+def on_a_bench():
+    bench = Bench(known=[KnownVehicle(name, 0, 0, cell="a", ue=rnti) for name, rnti in (("x", 1), ("y", 2))])
+    bench.period(ue("a", 1), ue("a", 2), times=4)
+    return bench
+
+
+@pytest.mark.parametrize("away_s", [0, 3, 30])
+def test_after_a_gnb_restart_configured_vehicles_are_what_they_start_as(away_s):
+    bench = on_a_bench()
+    bench.period(feed=None, times=away_s)
+    bench.period(gone("a", 1), gone("a", 2), ue("a", 2, 20), ue("a", 1, 10))
+    bench.period(ue("a", 2, 20), ue("a", 1, 10), times=3)
+    assert (bench.where("x"), bench.where("y")) == ("a/1", "a/2")
+    assert bench.notices("x")[-1].endswith("did the gNB restart?")
+
+
+def test_a_vehicle_that_cannot_be_named_shows_no_old_link_and_says_what_would_help():
+    bench = on_a_bench()
+    bench.period(Restart("a"), ue("b", 5), ue("b", 6))
+    bench.period(ue("b", 5), ue("b", 6), times=3)
+    shown = bench.bridge.status()["vehicles"]["x"]
+    assert [shown[key] for key in ("state", "cell", "ue", "rate_bps")] == ["ambiguous", None, None, None]
+    assert "FeedAttachment" in bench.notices("x")[-1]
+
+
+def test_a_name_that_is_given_out_again_while_the_gnb_runs_on_is_not_the_configs():
+    bench = on_a_bench()
+    bench.period(ue("a", 1), ue("a", 2), ue("c", 99), times=4)
+    bench.period(gone("a", 1), gone("a", 2), ue("a", 1), ue("a", 2), ue("c", 99))
+    bench.period(ue("a", 1), ue("a", 2), ue("c", 99), times=4)
+    assert (bench.where("x"), bench.where("y")) == ("ambiguous", "ambiguous")
+
+
+def test_an_announcement_that_a_handover_has_overtaken_still_names_the_vehicle():
+    bench = Bench("x", "y")
+    bench.period(ue("a", 1), ue("a", 2), times=3)
+    bench.log(Mobility("succeeded", "a", "1", "b", "7"))
+    bench.period(Attachment("x", "a", "1"), ue("b", 7), ue("a", 2))
+    assert bench.where("x") == "b/7"
+
+
+def test_a_log_that_went_down_is_not_waited_for():
+    bench = settled({"x": ("a", 1)})
+    bench.log(Mobility("succeeded", "a", "1", "b", "2"))
+    bench.period(ue("b", 2), times=3)
+    bench.log(Trouble("down", "closed"))
+    bench.period(gone("b", 2), ue("c", 3))
+    bench.period(ue("c", 3), times=2)
+    assert bench.where("x") == "c/3"
+
+
+@pytest.mark.parametrize("log_lag_s", [-1, 0, 1], ids=["log first", "together", "metrics first"])
+def test_with_the_log_twenty_vehicles_that_all_move_at_once_are_never_mixed_up(log_lag_s):
+    """Each vehicle has a rate of its own, so a sample that is not its own shows."""
+    random, rntis = Random(log_lag_s), count(100)
+    places = {f"v{number}": ("abc"[number % 3], str(next(rntis))) for number in range(1, 21)}
+    bench, logs, frames = settled(places, commanding=False), [[]], [[]]
+    bench.log(Mobility("succeeded", "a", "98", "b", "99"), gone("b", 99))
+    bench.log(*(UeIds(*place) for place in places.values()))
+    for second in range(60):
+        log, frame = [], []
+        for name, old in list(places.items()):
+            if second and random.random() < 0.3:
+                new = places[name] = (random.choice("abc"), str(next(rntis)))
+                log += [
+                    Mobility("reestablished" if old[0] == new[0] else "succeeded", *old, *new),
+                    gone(*old),
+                ]
+                frame += [ue(*old, None), gone(*old), gone(*new)]
+            frame.append(ue(*places[name], int(name[1:])))
+        logs.append(log)
+        frames.append(frame)
+    for second in range(1, 60):
+        bench.log(*logs[second - log_lag_s])
+        bench.period(*frames[second])
+    samples = [(name, rate_bps) for name, _, rate_bps in bench.controller.reports if rate_bps]
+    assert len(samples) > 400
+    assert all(name == f"v{rate_bps:.0f}" for name, rate_bps in samples)
+    assert bench.count("ambiguous") == 0

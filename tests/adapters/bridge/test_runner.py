@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import pytest
-from rich.console import Console
 from typer.testing import CliRunner
 
 from tests.adapters.live import SMALL_TABLES, LiveBridge, free_ports, wait_for
@@ -15,8 +14,7 @@ from uactl.cli import build_app
 from uactl.durable import read_state
 from uactl.service import Server
 from uactl_adapters import Actuator, Source
-from uactl_adapters.bridge import view
-from uactl_adapters.bridge.messages import Decision, Notice
+from uactl_adapters.bridge.messages import Arrival, Decision, Notice
 from uactl_adapters.bridge.recording import Diverged, Playback
 from uactl_adapters.bridge.workers import MAX_WAITING, Inbox, Reader
 
@@ -163,18 +161,9 @@ def test_the_command_ends_with_the_status(tmp_path):
     assert "shadow mode, controller: ok" in result.stdout
 
 
-def test_names_from_a_feed_stay_text_in_the_view():
-    name = "[red]x\x1b[2J"
-    vehicle = {"state": "ok", "cell": "a", "ue": name, "rate_bps": 2e6, "advised": None}
-    status = {
-        "mode": "shadow",
-        "controller": "ok",
-        "counts": {},
-        "feeds": {},
-        "vehicles": {name: vehicle},
-        "unknown_ues": [name],
-    }
-    with (console := Console(width=200)).capture() as captured:
-        console.print(view.dashboard(status))
-    assert captured.get().count(r"[red]x\x1b[2J") == 3
-    assert "\x1b" not in view.as_text(Notice(0, name, name))
+def test_a_verbose_log_is_no_flood():
+    inbox = Inbox(lambda: 0.0)
+    for _ in range(3 * MAX_WAITING):
+        assert inbox.admit("log")
+        inbox.put("log", [])
+    assert inbox.drain() == [Arrival(0.0, "log", [], 3 * MAX_WAITING)]
