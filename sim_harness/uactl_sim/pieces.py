@@ -48,16 +48,18 @@ def run_pieces(
     jobs: int | None = None,
     scheduler: str | None = None,
     on_done: Callable[[str], None] = lambda name: None,
+    code: str | None = None,
 ) -> dict[str, Result]:
     """Return `work(shared, piece)` for each named piece, in the order of `pieces`.
 
     `work` is a module-level function of its arguments alone, and returns arrays, numbers or text by name.
     `shared` reaches each worker once. Both inputs are made of dataclasses, arrays and plain data. Each
-    result is kept in `folder`, on this machine, under a digest of `work`'s name and inputs; a piece found
-    there is not run again. `jobs` limits the local processes, and 1 runs the pieces in this one.
+    result is kept in `folder`, on this machine, under a digest of `work`'s name and inputs and of `code`,
+    which is by default uactl's version. A piece found there is not run again. `jobs` limits the local
+    processes, and 1 runs the pieces in this one.
     """
     jobs = usable_cores() if jobs is None else check_whole("jobs", jobs, 1, 1024)
-    job = digest((_FORMAT, version("uactl"), work.__module__, work.__qualname__, shared))
+    job = digest((_FORMAT, code or version("uactl"), work.__module__, work.__qualname__, shared))
     files = {name: folder / f"{digest((job, piece))}.npz" for name, piece in pieces.items() if folder}
     results = {name: kept for name, file in files.items() if (kept := _read(file)) is not None}
     for name in results:

@@ -78,6 +78,7 @@ def reproduce(
                 "paper": finding.paper[0],
                 "period": finding.period,
                 "agrees": finding.agrees,
+                "verdict": finding.verdict,
                 **ours,
             }
         print_json({"claims": claims, "scene": city.name})

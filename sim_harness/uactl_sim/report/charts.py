@@ -73,7 +73,7 @@ def draw_gains(panel: Axes, scene: Scene, run: Comparison) -> None:
     panel.add_collection(streets)
     scale = panel.figure.colorbar(streets, cax=panel.inset_axes((0.15, -0.04, 0.7, 0.025)), location="bottom")
     scale.set_ticks([-1, 0, 1], labels=["half", "the same", "twice"])
-    scale.set_label(f"typical rate of {label(run.subject)} beside that of {label(run.reference)}")
+    panel.set_title(f"Typical rate of {label(run.subject)} beside {label(run.reference)}")
 
 
 def draw_lost_links(panel: Axes, scene: Scene, run: Comparison) -> None:
@@ -81,7 +81,7 @@ def draw_lost_links(panel: Axes, scene: Scene, run: Comparison) -> None:
     lost_s = {
         policy: run.results.period_s
         * _by_point(scene, run, 1.0 * (run.results.tracks[policy].rates_bps[rows] == 0))
-        for policy in (run.reference, run.subject)
+        for policy in (run.subject, run.reference)
     }
     area = _LARGEST_DOT / max(10, *(seconds.max() for seconds in lost_s.values()))
     _draw_city(panel, scene)
@@ -91,6 +91,7 @@ def draw_lost_links(panel: Axes, scene: Scene, run: Comparison) -> None:
         panel.scatter(x_m, y_m, area * seconds[seconds > 0], edgecolors=edge, facecolors=face, zorder=3)
         total = f"{label(policy)}: {seconds.sum():,.0f} s in all"
         panel.plot([], [], "o", markeredgecolor=edge, markerfacecolor=face, markersize=9, label=total)
+    panel.set_title("Time without a link")
     panel.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
 
 

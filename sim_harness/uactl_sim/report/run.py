@@ -20,12 +20,17 @@ _RATES = {
     "no link %": ("no_link_share", 100, 2),
 }
 _FAILURES = {
-    "links lost": ("link_failure_rate", 100, 2),
+    "link failures": ("link_failure_rate", 100, 2),
     "failed handovers": ("failed_handover_rate", 100, 2),
 }
 _HANDOVERS = {"handovers": ("handover_rate", 100, 1), "ping-pongs": ("ping_pong_rate", 100, 1)}
 _PAPERS = {"% of WCS": ("percent_of_wcs", 1, 1), "regret Gbit": ("regret_bits", 1e-9, 0)}
-_NARROW_TITLES = {"failed handovers": "HO fails", "handovers": "hand- overs", "ping-pongs": "ping- pongs"}
+_NARROW_TITLES = {
+    "link failures": "link fails",
+    "failed handovers": "HO fails",
+    "handovers": "hand- overs",
+    "ping-pongs": "ping- pongs",
+}
 TABLE_NOTE = "Events are counted per 100 periods of one vehicle."
 
 _TERMS = {
@@ -34,7 +39,7 @@ _TERMS = {
     "does not reward starving one vehicle to speed up another.",
     "5th percentile": "The rate that a vehicle falls below for 5% of the time.",
     "time without a link": "The share of the time at zero rate, although some cell could have held the link.",
-    "link failure (link lost)": "A failed handover, or a radio link failure on a cell that can no longer "
+    "link failure": "A failed handover, or a radio link failure on a cell that can no longer "
     "hold the link. The vehicle is then silent until it has re-established its connection.",
     "failed handover": "A handover to a cell that cannot hold the link.",
     "ping-pong": f"A handover that undoes the vehicle's last one within {PING_PONG_S:g} s.",
@@ -120,7 +125,7 @@ def _rates(run: Comparison) -> Figure:
 
 
 def _maps(scene: Scene, run: Comparison) -> Figure:
-    chart, (gains, losses) = panels(1, 2, height_in=6)
+    chart, (gains, losses) = panels(1, 2, height_in=6.3)
     charts.draw_gains(gains, scene, run)
     charts.draw_lost_links(losses, scene, run)
     return chart

@@ -12,6 +12,7 @@ from uactl_sim.report.tables import Table, with_interval
 from uactl_sim.study.plan import ARRIVALS_PER_S, BANDWIDTHS_MHZ, POWERS_DBM, SD, SD_WITHOUT_COST, Case, Study
 
 _TOLERANCE = 0.2  # on a figure that the paper gives as one number, measured on another city
+_SETTLED = 20_000  # the sweeps' period. The paper names none, but its learner settles after 16,000.
 
 Claimed = tuple[str, float, float]  # the paper's words, and the range that agrees with them
 
@@ -22,13 +23,20 @@ class Finding:
 
     claim: str
     paper: Claimed
-    paper_period: int | None
+    paper_period: int
     period: int
     per_seed: Reals
 
     @property
     def agrees(self) -> bool:
         return bool(self.paper[1] <= self.per_seed.mean() <= self.paper[2])
+
+    @property
+    def verdict(self) -> str:
+        """A learner that has not settled neither bears a claim out nor refutes it."""
+        if self.period < self.paper_period:
+            return "too short"
+        return "agrees" if self.agrees else "disagrees"
 
 
 def findings(study: Study) -> list[Finding]:
@@ -39,10 +47,10 @@ def findings(study: Study) -> list[Finding]:
 
 def findings_table(found: list[Finding]) -> Table:
     def row(finding: Finding) -> list[str]:
-        short = finding.period < (finding.paper_period or 0)
-        period = f"{finding.period:,}" + (f" (paper: {finding.paper_period:,})" if short else "")
+        short = finding.period < finding.paper_period
+        period = f"{finding.period:,}" + (f" (needs {finding.paper_period:,})" if short else "")
         ours = with_interval(finding.per_seed, 2 if abs(finding.per_seed.mean()) < 10 else 1)
-        return [finding.claim, finding.paper[0], ours, period, "agrees" if finding.agrees else "disagrees"]
+        return [finding.claim, finding.paper[0], ours, period, finding.verdict]
 
     return Table(["claim", "paper", "ours", "at period", "verdict"], [row(finding) for finding in found])
 
@@ -57,11 +65,9 @@ class _Claims:
         reached = min(period, self.study.plan.periods)
         return Finding(claim, paper, period, reached, measure(reached))
 
-    def swept(
-        self, claim: str, paper: Claimed, measure: Callable[[int], Reals], period: int | None = None
-    ) -> Finding:
-        reached = min(period or self.study.plan.sweep_periods, self.study.plan.sweep_periods)
-        return Finding(claim, paper, period, reached, measure(reached))
+    def swept(self, claim: str, paper: Claimed, measure: Callable[[int], Reals]) -> Finding:
+        reached = self.study.plan.sweep_periods
+        return Finding(claim, paper, _SETTLED, reached, measure(reached))
 
     def percent(self, field: str, case: Case, period: int, policy: str = SD) -> Reals:
         return 100 * self.study.recent(case, policy, field, period)
@@ -119,9 +125,7 @@ def _ruling_out(claims: _Claims) -> Iterator[Finding]:
         return 100 * max(errors, key=lambda per_seed: per_seed.mean())
 
     yield claims.at(32_000, "Cells ruled out, %", ("over 45", 45, math.inf), partial(ruled_out, Case()))
-    yield claims.swept(
-        "More ruled out at 0.8 arrivals than at 0.3, points", _about(9), more_when_busy, 20_000
-    )
+    yield claims.swept("More ruled out at 0.8 arrivals than at 0.3, points", _about(9), more_when_busy)
     yield claims.swept(
         "Best cell ruled out, %, at the worst arrival rate", ("under 2.2", 0, 2.2), worst_error
     )

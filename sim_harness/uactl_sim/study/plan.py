@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uactl.controller import code_version
 from uactl.core.config import check_whole
 from uactl_sim.arrays import Indices, Reals
 from uactl_sim.experiment import Experiment
 from uactl_sim.pieces import run_pieces
-from uactl_sim.policies import build_rules
-from uactl_sim.policies.specs import parse_spec
+from uactl_sim.policies import build_rules, config_for
+from uactl_sim.policies.specs import BASELINES, PAPER_LEARNERS, parse_spec
 from uactl_sim.scene import Scene
 from uactl_sim.setting import MAX_PERIODS, Setting
 from uactl_sim.world import World
@@ -27,6 +28,7 @@ BANDWIDTHS_MHZ = (50, 100)
 ARRIVALS_PER_S = (0.2, 0.3, 0.5, 0.8, 1.0)
 POWERS_DBM = (15, 20, 25, 30, 35)
 
+_LAST_CHANGED = "0.1.0"  # the release since which the paper's policies and network give the same results
 _BINS = 100
 _RECENT_SHARE = 0.2  # "at period 20,000" is read as 16,000 to 20,000
 
@@ -124,8 +126,10 @@ def run_study(
     on_done: Callable[[str], None] = lambda name: None,
 ) -> Study:
     """Run what `folder` does not hold yet. `pieces.run_pieces` explains the options."""
+    learners = [name for name, _ in map(parse_spec, plan.also) if name not in BASELINES + PAPER_LEARNERS]
+    code = " ".join([_LAST_CHANGED, *(code_version(config_for(scene, Setting(), name)) for name in learners)])
     done = run_pieces(
-        _run, scene, plan.pieces(), folder=folder, jobs=jobs, scheduler=scheduler, on_done=on_done
+        _run, scene, plan.pieces(), folder=folder, jobs=jobs, scheduler=scheduler, on_done=on_done, code=code
     )
     per_seed: dict[tuple[Case, str, str], list[Reals]] = {}
     for result in done.values():

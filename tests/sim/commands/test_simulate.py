@@ -47,6 +47,31 @@ def test_json_stands_alone_and_holds_the_policies_asked_for(figures, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["town.npz"]
 
 
+@pytest.mark.parametrize(
+    ("options", "network"),
+    [
+        ("--policy=pooled,a3", "turns"),
+        ("--policy=pooled,wcs", "paper"),
+        ("--policy=ts", "paper"),
+        ("--policy=pooled --no-probes", "paper"),
+        ("--policy=pooled/probes=true --network=shared", "shared"),
+    ],
+)
+def test_the_network_is_a_real_one_unless_the_papers_is_asked_for(simulate, options, network):
+    document = json.loads(simulate("--json", *options.split()))
+    assert document["world"]["network"] == network
+    assert None not in next(iter(document["policies"].values())).values()
+
+
+def test_the_default_json_keeps_the_policies_of_release_0_1(figures):
+    released = "pooled sd-cc-ucb a3 a3/scan_age=1 a3/quantity=rsrp wcs best-response max-sinr nearest"
+    assert set(figures()) > set(released.split())
+
+
+def test_a_run_without_a3_is_still_compared_with_it(simulate):
+    assert "rate than a3" in simulate("--policy=nearest")
+
+
 def test_the_default_run_prints_a_table_and_writes_a_page_that_needs_nothing_else(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = invoke("simulate", "--periods", 30, *SMALL)
@@ -78,6 +103,9 @@ def test_names_in_a_scene_stay_text(simulate, tmp_path):
         ("wcs", "--blockers=1"),
         ("wcs", "--window=:30"),
         ("a3", "--hysteresis-db=8"),
+        ("a3", "--network=shared"),
+        ("a3", "--world=report_age=3"),
+        ("a3", "--scan-age=0"),
         ("a3", "--time-to-trigger=2"),
         ("max-sinr", "--scan-age=1"),
         ("sd-cc-ucb", "--no-probes"),
@@ -143,6 +171,9 @@ def test_saved_state_must_fit_the_run(figures):
         ("--window=10:61", "within the run's 0:60"),
         ("--world=power_dbm=nan", "power_dbm: must be a finite number"),
         ("--world=site_array=4", "rows and columns"),
+        ("--network=lte", "one of turns, shared, paper"),
+        ("--policy=a3/quantity=sinr/smoothing=0.5", "must be reports"),
+        ("--policy=pooled/position=false/reports=false", "only with measurement reports"),
         ("--channel=tdl", "one of rays, cdl"),
         ("--outage=s0:30", "SITE,SITE:DB:FROM:TO"),
         ("--outage=s9:30:1:2", "no site 's9'; it has s0, s1, s2"),

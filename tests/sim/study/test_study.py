@@ -11,7 +11,9 @@ from tests import needs
 from tests.sim.commands.test_simulate import invoke
 from tests.sim.towns import grid_town
 from uactl import InvalidInput
+from uactl_sim import pieces
 from uactl_sim.report.tables import Table, with_interval
+from uactl_sim.scene import load_scene
 from uactl_sim.study import plan
 from uactl_sim.study.claims import Finding, findings_table
 
@@ -36,6 +38,8 @@ def test_reproduce_draws_six_figures_resumes_and_agrees_with_simulate(town, tmp_
     first = invoke(*command)
     assert (tmp_path / "study" / "report.html").read_text().count("<img") == 6
 
+    assert {claim["verdict"] for claim in json.loads(first)["claims"].values()} == {"too short"}
+
     monkeypatch.setattr(plan, "World", None)  # any run would now fail
     assert invoke(*command) == first
 
@@ -53,6 +57,14 @@ def test_reproduce_draws_six_figures_resumes_and_agrees_with_simulate(town, tmp_
     )
 
 
+def test_the_runs_that_release_0_1_kept_are_found(tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "version", lambda package: "9.9")
+    monkeypatch.setattr(pieces, "_read", lambda file: looked_for.append(file.stem) or {})
+    looked_for = []
+    plan.run_study(load_scene(), plan.Plan(1, 40_000, 20_000), folder=tmp_path)
+    assert looked_for[0] == "a761d712bf02590829622e9e4fa4ebf5"
+
+
 def test_a_sweep_cannot_outlast_the_main_runs():
     with pytest.raises(InvalidInput, match="sweep_periods"):
         plan.Plan(seeds=1, periods=100, sweep_periods=200)
@@ -66,11 +78,13 @@ def test_intervals_are_students():
 def test_a_claim_says_when_it_is_missed_or_measured_early():
     found = [
         Finding("a", ("97 to 101", 97, 101), 1000, 1000, np.array([98.0])),
-        Finding("b", ("over 45", 45, math.inf), 32_000, 1000, np.array([44.0])),
+        Finding("b", ("over 45", 45, math.inf), 1000, 1000, np.array([44.0])),
+        Finding("c", ("over 45", 45, math.inf), 32_000, 1000, np.array([44.0])),
     ]
     assert [row[2:] for row in findings_table(found).rows] == [
         ["98.0", "1,000", "agrees"],
-        ["44.0", "1,000 (paper: 32,000)", "disagrees"],
+        ["44.0", "1,000", "disagrees"],
+        ["44.0", "1,000 (needs 32,000)", "too short"],
     ]
 
 
