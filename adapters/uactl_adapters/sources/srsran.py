@@ -111,15 +111,15 @@ class Srsran(Source):
             ue=rnti,
             time_s=time_s,
             rate_bps=check_number(f"{side}_brate", ue.get(f"{side}_brate")),
-            snr_db=(ue.get("pusch_snr_db") or None) if up else None,  # 0.0 stands for unmeasured
+            snr_db=_measured(ue, "pusch_snr_db") if up else None,
             mcs=ue.get(f"{side}_mcs"),
             blocks_ok=ue.get(f"{side}_nof_ok"),
             blocks_failed=ue.get(f"{side}_nof_nok"),
             # A removed UE is listed once more with its old backlog, which is no sign of a dead link.
             backlog_bytes=None if rnti in removed else ue.get("bsr" if up else "dl_bs"),
             mcs_table="qam64" if (pci, rnti) in self._qam64_ues else None,
-            layers=ue.get(f"{side}_ri") or None,
-            headroom_db=(ue.get("last_phr") or None) if up else None,
+            layers=_measured(ue, f"{side}_ri"),
+            headroom_db=_measured(ue, "last_phr") if up else None,
         )
 
     def _lte_report(self, report: dict[str, Any]) -> Iterator[Event]:
@@ -146,15 +146,20 @@ class Srsran(Source):
             ue=_rnti(ue, "ue_rnti"),
             time_s=time_s,
             rate_bps=check_number(key, ue.get(key)),
-            snr_db=(ue.get("ul_snr") or None) if up else None,
+            snr_db=_measured(ue, "ul_snr") if up else None,
             backlog_bytes=ue.get("ul_bsr", ue.get("bsr")) if up else None,
-            headroom_db=(ue.get("ul_phr") or None) if up else None,
+            headroom_db=_measured(ue, "ul_phr") if up else None,
         )
 
 
 def _unwrapped(entry: object, wrapper: str) -> dict[str, Any]:
     outer = as_object(entry, wrapper)
     return as_object(outer.get(wrapper, outer), wrapper)
+
+
+def _measured(ue: dict[str, Any], key: str) -> Any:
+    """Releases mark what they have not measured with 0.0, null or "n/a", or leave it out."""
+    return None if ue.get(key) in (0, "n/a") else ue.get(key)
 
 
 def _pci(owner: dict[str, Any]) -> str | None:

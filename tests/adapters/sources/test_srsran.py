@@ -29,7 +29,7 @@ def test_an_unmeasured_snr_is_not_zero_decibels(unmeasured):
     assert (link.snr_db, link.reward_bps) == (None, None)
 
 
-@pytest.mark.parametrize("spelling", ["nan", "-nan", "NaN", "-inf", "Infinity"])
+@pytest.mark.parametrize("spelling", ["nan", "-nan", "NaN", "-inf", "Infinity", '"n/a"'])
 def test_an_snr_that_is_no_number_is_unmeasured_and_costs_no_rate(spelling):
     frame = json.dumps(datagram(UE, UE | {"pusch_snr_db": 1234, "note": "nan"})).replace("1234", spelling)
     assert [(it.snr_db, it.reward_bps) for it in read("srsran", frame.encode())] == [(20, 5e6), (None, 5e6)]

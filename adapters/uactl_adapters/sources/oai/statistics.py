@@ -42,7 +42,7 @@ class StatisticsFile(Source):
             yield bytes(held)
 
     def parse(self, frame: bytes) -> Iterable[Event]:
-        text = frame.decode(errors="replace").replace("\r", "")
+        text = frame.decode(errors="replace").replace("\r", "").replace("\xa0", " ")
         written = _WRITTEN.match(text)
         return (
             self.parse_text(text[written.end() :], float(written[1]))

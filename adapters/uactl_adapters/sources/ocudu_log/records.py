@@ -15,6 +15,7 @@ from uactl_adapters.transports import MAX_FRAME_BYTES
 # What Docker Compose, the systemd journal, and `docker logs -t` or `kubectl logs --timestamps` put first.
 _CARRIER = re.compile(rb"[\w.-]{1,99} +\| ?|[A-Z][a-z]{2} [ \d]\d [\d:]{8} \S+ \S+: ?|[\d-]{10}T[\d:.]+Z ?")
 _COLOURS = re.compile(rb"\x1b\[[\d;]*m")
+_NO_BREAK_SPACE = "\xa0".encode()  # in a log that was pasted through a web page
 _STAMP = re.compile(rb"\s*\d{4}-\d\d-\d\dT")
 _JSON = re.compile(rb'\s*[][{}"\d-]')
 _HEADER = re.compile(r"(\d{4}-\d\d-\d\dT[\d:.]{8,18}) +\[([^\]]{1,16})\] +\[[DIWE]\] +(.*)")
@@ -73,7 +74,7 @@ def _lines(pieces: Iterable[bytes | None]) -> Iterator[bytes | None]:
             yield None
             continue
         for coloured in piece.split(b"\n"):
-            line = _COLOURS.sub(b"", coloured)
+            line = _COLOURS.sub(b"", coloured).replace(_NO_BREAK_SPACE, b" ")
             carrier = _CARRIER.match(line)
             if line := line[carrier.end() if carrier else 0 :].rstrip():
                 yield line
