@@ -81,7 +81,7 @@ class Tap:
         if self._first_trouble:
             return f"{nothing}: {self._first_trouble.detail}"
         if source.passed_over:
-            return f"{nothing}, only {source.passed_over.most_common(1)[0][0]}"
+            return f"{nothing}, only {'; '.join(reason for reason, _ in source.passed_over.most_common(3))}"
         if self.counts["idle"]:
             return f"has measurements, but none with what reward = {source.reward!r} needs; --all shows them"
         return f"{nothing}: no fix, sample, measurement report or handover"

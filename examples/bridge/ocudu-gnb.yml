@@ -1,4 +1,4 @@
-# What the bridge needs of an OCUDU gNB with two cells. Give it after the gNB's own config, with a second -c.
+# What the bridge needs of an OCUDU gNB with two cells. Merge it into the gNB's config, or give it with a second -c.
 log:
   filename: stdout  # a log file lags by more than 10 s
   rrc_level: debug
