@@ -18,17 +18,21 @@ import typer
 
 from uactl.core.errors import InvalidInput
 from uactl.readers.text import printable
+from uactl.web.option import WebCommand, web_address, web_option
 from uactl_adapters.sources import KINDS, build_source
 
 if TYPE_CHECKING:
+    from uactl.service.address import Address
     from uactl_adapters.bridge.messages import Output
+    from uactl_adapters.bridge.runner import Runner
 
 _REFRESH_S = 0.25
+_WEB_PORT = 8050
 
 
 def register(app: typer.Typer) -> None:
     app.command()(tap)
-    app.command()(bridge)
+    app.command(cls=WebCommand)(bridge)
 
 
 def tap(
@@ -76,6 +80,7 @@ def bridge(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print each decision and notice, then the status.")
     ] = False,
+    web: Annotated[str | None, web_option(_WEB_PORT)] = None,
 ) -> None:
     """Learn from live feeds, and advise or command handovers."""
     from dataclasses import replace
@@ -86,8 +91,8 @@ def bridge(
     from uactl_adapters.bridge.runner import Runner
 
     if play:
-        if record or shadow:
-            raise InvalidInput("--play", "goes with neither --record nor --shadow")
+        if record or shadow or web is not None:
+            raise InvalidInput("--play", "goes with neither --record nor --shadow nor --web")
         playback = Playback(play)
         _show(
             ([output] for output in playback),
@@ -101,11 +106,27 @@ def bridge(
         raise InvalidInput("CONFIG", "is missing; give a config file, or --play RECORDING")
     settings = read_bridge_config(config)
     settings = replace(settings, actuator=Shadow()) if shadow else settings
-    with until_interrupted() as stop, Runner(settings, stop, record=record).open(_say) as runner:
+    page = None if web is None else web_address(web, _WEB_PORT).claim()
+    with (
+        until_interrupted() as stop,
+        Runner(settings, stop, record=record).open(_say) as runner,
+        _live_page(page, runner) if page else nullcontext(),
+    ):
         end_s = time.monotonic() + (math.inf if seconds is None else seconds)
         _show(
             takewhile(lambda _: time.monotonic() < end_s, runner), runner.status, as_json, sys.stdout.isatty()
         )
+
+
+@contextmanager
+def _live_page(address: "Address", runner: "Runner") -> Iterator[None]:
+    from uactl.web.learned import LearnedMap
+    from uactl.web.server import live_page
+
+    places = getattr(runner.controller, "places", list)  # a server does not list them
+    with live_page(address, runner.overview, LearnedMap(runner.explain, places)) as url:
+        _say(f"live page: {url}" + ("" if address.is_loopback else " (open to anyone who can reach it)"))
+        yield
 
 
 @contextmanager

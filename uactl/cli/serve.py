@@ -6,14 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from uactl.core.errors import InvalidInput
+from uactl.web.option import WebCommand, web_address, web_option
 from uactl.wire import DEFAULT_ADDRESS, quiet_grpc
 from uactl.wire.limits import Limits
 
 _LIMITS = Limits()
+_WEB_PORT = 8051
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(serve)
+    app.command(cls=WebCommand)(serve)
 
 
 def _file(text: str) -> Any:
@@ -35,6 +37,7 @@ def serve(
     metrics: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics.")
     ] = None,
+    web: Annotated[str | None, web_option(_WEB_PORT)] = None,
     start_from: Annotated[
         Path | None, _file("A saved controller to begin with, if there is no state.")
     ] = None,
@@ -83,5 +86,6 @@ def serve(
         insecure=insecure,
         limits=Limits(max_message_bytes, max_batch, max_concurrent_calls, max_calls_per_s),
         broker=broker,
+        web=None if web is None else web_address(web, _WEB_PORT),
     )
     run(settings)

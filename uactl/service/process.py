@@ -24,6 +24,7 @@ from uactl.service.gate import Roles
 from uactl.service.logs import json_logs
 from uactl.service.server import Server, check_listening
 from uactl.service.tickets import stored_offset
+from uactl.web.serving import server_page
 from uactl.wire.limits import Limits
 from uactl.wire.tls import Tls
 
@@ -48,6 +49,7 @@ class Settings:
     insecure: bool
     limits: Limits
     broker: "Broker | None"
+    web: Address | None = None
 
 
 def run(settings: Settings) -> None:
@@ -58,6 +60,11 @@ def run(settings: Settings) -> None:
     if metrics:
         metrics.check_exposure(protected=settings.insecure or settings.tls is not None)
         metrics = metrics.claim()
+    if settings.web and not (settings.web.is_loopback or settings.insecure):
+        raise InvalidInput(
+            "--web", f"{settings.web} is beyond loopback, and the page has no TLS: give --insecure"
+        )
+    web = settings.web and settings.web.claim()
 
     with json_logs(), ExitStack() as stack:
         controller, ticket_offset = _open_controller(settings, stack)
@@ -75,12 +82,14 @@ def run(settings: Settings) -> None:
         )
         stack.enter_context(server)
         metrics_address = metrics and stack.enter_context(_metrics_page(server, metrics, settings.tls))
+        page = web and stack.enter_context(server_page(web, server, controller))
         gc.collect()
         gc.freeze()  # or each full collection would walk Numba's objects for tens of milliseconds
 
         facts: dict[str, object] = {
             "address": server.address,
             "metrics": metrics_address,
+            "web": page,
             "tls": settings.tls is not None,
         }
         facts |= {"policy": controller.config.policy, "cells": len(controller.cells), "state": settings.state}

@@ -92,6 +92,7 @@ class Bridge:
         """The status, with the cells and with what has happened over time."""
         return self.status() | {
             "period_s": self._period_s,
+            "grid_m": self._plan.controller.grid_m,
             "cells": [self._describe_cell(cell) for cell in self._plan.controller.cells],
             "history": self._figures.history(),
             "predictions": self._figures.recent_predictions(),
@@ -113,6 +114,7 @@ class Bridge:
             "advised": vehicle.advised if linked else None,
             "x_m": place and place.x_m,
             "y_m": place and place.y_m,
+            "speed_mps": place and place.speed_mps,
             "rsrp_dbm": dict(vehicle.signals.latest.rsrp_dbm) if reported else {},
         }
 
