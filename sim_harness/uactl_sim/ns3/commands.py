@@ -23,7 +23,7 @@ def ns3(
         bool, typer.Option("--convoy", help="All drive one lap together, for an uneven load.")
     ] = False,
     hysteresis_db: Annotated[float, typer.Option(help="Of ns-3's A3 rule.")] = 3.0,
-    time_to_trigger_ms: Annotated[int, typer.Option(min=0, max=5120, help="Of ns-3's A3 rule.")] = 256,
+    time_to_trigger_ms: Annotated[int, typer.Option(help="Of ns-3's A3 rule.")] = 256,
     period_s: Annotated[float, typer.Option(help="The period of the bridge's controller.")] = 1.0,
     last: Annotated[int | None, typer.Option(min=1, help="Score only the last this many seconds.")] = None,
     keep: Annotated[
@@ -32,23 +32,22 @@ def ns3(
     as_json: AsJson = False,
 ) -> None:
     """Run a city in ns-3's LTE stack under `uactl bridge` and under ns-3's own A3 rule, and compare."""
-    from concurrent.futures import ThreadPoolExecutor
-
     from uactl_sim.ns3.build import build
-    from uactl_sim.ns3.run import Scenario
+    from uactl_sim.ns3.run import A3, Scenario
     from uactl_sim.ns3.trace import STEP_S, score
 
     check_number("period_s", period_s, STEP_S, 1.5)
+    rule = A3(hysteresis_db, time_to_trigger_ms)
     scenario = Scenario(build(lambda text: print(text, file=sys.stderr)), seconds, vehicles, convoy, keep)
     if keep:
         keep.mkdir(parents=True, exist_ok=True)
     start_s, numbers = max(seconds - (last or seconds), 0), range(first_seed, first_seed + seeds)
-    a3, bridge = [], []
-    with progress("ns-3", seeds * round(seconds / STEP_S)) as advance, ThreadPoolExecutor(1) as beside:
+    a3, bridge, skipped = [], [], round(start_s / STEP_S)
+    with progress("ns-3", seeds * round(seconds / STEP_S)) as advance:
         for seed in numbers:
-            baseline = beside.submit(scenario.under_a3, seed, hysteresis_db, time_to_trigger_ms, lambda: None)
-            bridge.append(scenario.under_bridge(seed, period_s, advance)[round(start_s / STEP_S) :])
-            a3.append(baseline.result()[round(start_s / STEP_S) :])
+            runs = scenario.compare(seed, rule, period_s, advance)
+            a3.append(runs[0][skipped:])
+            bridge.append(runs[1][skipped:])
     sides = {"a3": a3, "bridge": bridge}
     if as_json:
         policies = {
@@ -57,7 +56,7 @@ def ns3(
         }
         print_json({"policies": policies, "seeds": list(numbers), "window_s": [start_s, seconds]})
         return
-    print(f"Seconds {start_s} to {seconds} of {seeds} runs, with {vehicles} vehicles:")
+    print(f"seconds {start_s} to {seconds} of {seeds} run{'s' * (seeds > 1)}, with {vehicles} vehicles:")
     _print_table(score(a3), score(bridge))
 
 

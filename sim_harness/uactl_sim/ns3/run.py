@@ -2,9 +2,11 @@
 
 import json
 import subprocess
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from uactl.atomic import write_atomically
@@ -14,6 +16,18 @@ from uactl_sim.ns3.stack import bridged
 from uactl_sim.ns3.trace import STEP_S, Step
 
 _MAX_VEHICLES = 32  # A cell of ns-3 has 40 places for sounding signals, and handovers need some to spare.
+
+
+@dataclass(frozen=True, slots=True)
+class A3:
+    """The settings of ns-3's own rule."""
+
+    hysteresis_db: float
+    time_to_trigger_ms: int
+
+    def __post_init__(self) -> None:
+        check_number("hysteresis_db", self.hysteresis_db, 0, 15)
+        check_whole("time_to_trigger_ms", self.time_to_trigger_ms, 0, 5120)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,15 +44,30 @@ class Scenario:
         check_whole("seconds", self.seconds, 1, 3600)
         check_whole("vehicles", self.vehicles, 1, _MAX_VEHICLES)
 
-    def under_a3(
-        self, seed: int, hysteresis_db: float, time_to_trigger_ms: int, advance: Callable[[], None]
-    ) -> list[Step]:
+    def compare(
+        self, seed: int, rule: A3, period_s: float, advance: Callable[[], None]
+    ) -> tuple[list[Step], list[Step]]:
+        """The runs under A3 and under the bridge, made side by side. `advance` is called at each step."""
+        abandoned = threading.Event()
+
+        def carry_on() -> None:
+            if abandoned.is_set():
+                raise Ns3Error("the bridge's run has failed")
+
+        with ThreadPoolExecutor(1) as beside:
+            try:
+                baseline = beside.submit(self.under_a3, seed, rule, carry_on)
+                commanded = self.under_bridge(seed, period_s, advance)
+                return baseline.result(), commanded
+            finally:
+                abandoned.set()
+
+    def under_a3(self, seed: int, rule: A3, advance: Callable[[], None]) -> list[Step]:
         """A run that was kept is read back, since A3 does the same each time."""
-        check_number("hysteresis_db", hysteresis_db, 0, 15)
-        kept = self._kept(seed, f"a3-{hysteresis_db:g}dB-{time_to_trigger_ms}ms.jsonl")
+        kept = self._kept(seed, f"a3-{rule.hysteresis_db:g}dB-{rule.time_to_trigger_ms}ms.jsonl")
         if kept and kept.exists():
             return self._read_back(kept)
-        with self._start(seed, hysteresis_db=hysteresis_db, time_to_trigger_ms=time_to_trigger_ms) as ns3:
+        with self._start(seed, **asdict(rule)) as ns3:
             return _finish(list(_lines(ns3, advance)), kept)
 
     def under_bridge(self, seed: int, period_s: float, advance: Callable[[], None]) -> list[Step]:

@@ -8,7 +8,7 @@ import pytest
 from tests.adapters.live import uactl
 from tests.needs import program
 from uactl_sim.ns3.build import Ns3Error, build
-from uactl_sim.ns3.run import Scenario
+from uactl_sim.ns3.run import A3, Scenario
 from uactl_sim.ns3.trace import Step
 
 program("g++")
@@ -35,14 +35,14 @@ def test_the_bridge_keeps_up_with_a3_on_the_same_channel(tmp_path, monkeypatch):
 def test_a_program_that_ends_early_and_a_kept_run_that_is_cut_short_are_named(tmp_path):
     scenario = Scenario(Path(program("false")), 5, 8, False, tmp_path)
     with pytest.raises(Ns3Error, match="ns-3 ended early, with status 1"):
-        scenario.under_a3(0, 3, 256, lambda: None)
+        scenario.under_a3(0, A3(3, 256), lambda: None)
     with pytest.raises(Ns3Error, match="ns-3 ended early"):
-        scenario.under_bridge(0, 1, lambda: None)
+        scenario.compare(0, A3(3, 256), 1, lambda: None)
     (tmp_path / "false-8-vehicles-5s-seed-0-a3-3dB-256ms.jsonl").write_text(
         '{"cells": []}\n{"time_s": 0.2, "veh'
     )
     with pytest.raises(Ns3Error, match=r"256ms\.jsonl is damaged"):
-        scenario.under_a3(0, 3, 256, lambda: None)
+        scenario.under_a3(0, A3(3, 256), lambda: None)
 
 
 def test_without_a_compiler_the_packages_are_named(tmp_path, monkeypatch):
