@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import pytest
 
-from tests.service.town import PATIENCE_S, at, drive, eventually, rate, served, town
-from uactl import Cell, Controller, InvalidInput, UactlError
+from tests.service.town import PATIENCE_S, at, drive, eventually, rate, served, signals, town
+from uactl import Association, Cell, Context, Controller, InvalidInput, UactlError
+from uactl.a3 import a3_cell
 from uactl.client import Client, VehicleAgent
 from uactl.core.onboard import Sampler
 from uactl.service import Server
@@ -49,9 +50,9 @@ def test_while_the_controller_hangs_it_answers_from_its_last_estimate_and_later_
     running = threading.Event()
     running.set()
     with served() as (controller, client), VehicleAgent(client, "car", deadline_s=PATIENCE_S) as agent:
-        estimate = controller.estimate
+        prepare = controller._prepare
         monkeypatch.setattr(
-            controller, "estimate", lambda *a, **k: running.wait(PATIENCE_S) and estimate(*a, **k)
+            controller, "_prepare", lambda *a, **k: running.wait(PATIENCE_S) and prepare(*a, **k)
         )
         last, _ = ride(agent, range(5))[-1]
         running.clear()
@@ -114,6 +115,64 @@ def test_across_sites_it_keeps_its_thompson_state_and_teaches_no_reward_twice():
     )
 
 
+@pytest.fixture
+def alone():
+    """An agent whose controller is gone."""
+    with Server(Controller(town()), "127.0.0.1:0") as server:
+        pass
+    with Client(server.address, timeout_s=0.1) as client:
+        agent = VehicleAgent(client, "car", town(), deadline_s=0)
+        yield agent
+        agent.close(0)
+
+
+def test_alone_it_follows_the_a3_rule_on_its_own_reports(alone):
+    serving = "east"
+    for period in range(60):
+        heard = signals(at(period))
+        alone.measure(at(period), {**heard, "another operator's": -40})
+        estimate = alone.estimate(at(period), serving=None if period else serving)
+        assert estimate.probe_cell in heard.keys() == estimate.expected_rate_bps.keys()
+        alone.update("east", 1.6e9)  # which must not tempt it to a cell that it does not hear
+        expected = a3_cell(heard, serving)
+        assert alone.associate() == Association(0, expected, expected != serving)
+        if period % 2:
+            alone.report(expected, 1e8)
+        serving = expected
+
+
+def test_alone_it_goes_by_the_newest_fresh_report_of_eligible_cells(alone):
+    alone.measure(at(10), {"west": -60, "middle": -70, "east": -80})
+    alone.measure(at(9), {"east": -50})
+    alone.estimate(at(10), ["middle", "east"], serving="east")
+    assert alone.associate().cell == "middle"
+    alone.estimate(Context(11), serving="west")
+    alone.measure(Context(11.1), {"east": -90})
+    assert alone.associate() == Association(0, "east", True)
+    assert set(alone.estimate(at(20)).expected_rate_bps) == {"west", "middle", "east"}
+    with pytest.raises(InvalidInput, match="no recent measurement report"):
+        alone.estimate(Context(100))
+
+
+def test_reports_travel_with_the_next_period_without_the_cells_that_the_controller_lacks():
+    controller, seen = Controller(town()), []
+    with Server(controller, "127.0.0.1:0") as server, Client(server.address, timeout_s=PATIENCE_S) as client:
+        server.observer = lambda verb, given, _: seen.append(given.get("rsrp_dbm", given.get("serving")))
+        with VehicleAgent(client, "car", deadline_s=PATIENCE_S) as agent:
+            controller.add_cell(Cell("north"))
+            for period in range(3):
+                if period == 2:
+                    controller.remove_cell("east")
+                agent.measure(at(period), {"west": -70, "east": -80, "north": -90, "stranger": -60})
+                assert agent.estimate(at(period), ["west"], serving="west").ticket
+    assert [list(report) for report in seen[0:6:2]] == [
+        ["west", "east"],
+        ["west", "east", "north"],
+        ["west", "north"],
+    ]
+    assert seen[1:6:2] == ["west"] * 3
+
+
 def test_a_reward_for_a_removed_cell_is_dropped_alone():
     with served() as (controller, client), VehicleAgent(client, "car", deadline_s=PATIENCE_S) as agent:
         controller.add_cell(Cell("brief"))
@@ -146,6 +205,9 @@ def test_a_callers_mistake_raises_and_changes_nothing():
                 lambda: agent.estimate(replace(at(1), lat=48, lon=11)),
                 lambda: agent.estimate(at(1), []),
                 lambda: agent.estimate(at(1), "west"),
+                lambda: agent.estimate(at(1), serving=""),
+                lambda: agent.measure(at(1), {"west": math.nan}),
+                lambda: agent.measure(None, {}),
                 lambda: agent.update("west", math.nan),
                 lambda: agent.report("", 1e8),
                 lambda: agent.report("west", 1e8, handover="yes"),

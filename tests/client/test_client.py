@@ -2,20 +2,22 @@
 
 import asyncio
 import inspect
-import itertools
 import json
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
-from tests.service.town import PATIENCE_S, at, drive, served, town
+from tests.service.town import PATIENCE_S, at, drive, eventually, metric, served, town
 from uactl import Controller, InvalidInput, Outcome, UactlError, UnknownCell, UnknownTicket, Verbs
 from uactl.client import AsyncClient, Client, Reward, Unavailable
+from uactl.controller import CHANGES
 from uactl.service import Limits, Server
-from uactl.service.gate import Gate
+from uactl.service.dispatch import python_name
+from uactl.v1 import admin_pb2, controller_pb2
 from uactl.wire.admin import config_from_json
 
 
@@ -30,34 +32,86 @@ def test_both_clients_have_the_librarys_verbs():
         assert list(found.parameters) == list(expected.parameters)
 
 
+def test_the_contract_and_the_clients_have_a_call_for_every_change_that_is_made_from_afar():
+    services = [controller_pb2.DESCRIPTOR.services_by_name, admin_pb2.DESCRIPTOR.services_by_name]
+    on_the_wire = {
+        python_name(method) for each in services for service in each.values() for method in service.methods
+    }
+    changes = set(CHANGES) - {"learn", "keep_samples", "adopt_map"}  # which sharing makes, at the server
+    assert public(Verbs) < changes < on_the_wire & public(Client)
+    assert on_the_wire - public(Client) == {"step_stream", "get_config", "get_status"}
+    for name in (changes - public(Verbs)) | {"explain"}:
+        found, expected = (inspect.signature(getattr(kind, name)) for kind in (Client, Controller))
+        assert list(found.parameters) == list(expected.parameters)
+
+
 def test_a_client_loads_without_numba():
     subprocess.run(
         [sys.executable, "-c", "import sys, uactl.client; assert 'numba' not in sys.modules"], check=True
     )
 
 
-def test_a_call_that_took_effect_after_its_deadline_is_not_repeated_by_the_retry(monkeypatch):
-    retried, arrivals, admit = threading.Event(), itertools.count(1), Gate.admit
+def awaited(address, *arguments, timeout_s, **options):
+    async def step():
+        async with AsyncClient(address, timeout_s=timeout_s) as client:
+            return await client.step(*arguments, **options)
 
-    def notice_the_retry(*arguments):
-        if next(arrivals) == 3:
-            retried.set()
-        return admit(*arguments)
+    return asyncio.run(step())
 
-    def associate_late(ticket):
-        retried.wait(PATIENCE_S)
-        return Controller.associate(controller, ticket)
 
-    monkeypatch.setattr(Gate, "admit", notice_the_retry)
-    with served() as (controller, patient):
-        ticket = patient.estimate("car", at(0)).ticket
-        monkeypatch.setattr(controller, "associate", associate_late)
-        # Naming the server many times cuts the deadline into short tries.
-        with Client([patient.address] * 100, timeout_s=30) as client:
-            step = client.step("car", at(1), reports=[Reward(ticket, "west", 1e8)])
-    assert step.report_outcomes == (Outcome.DUPLICATE,)
-    assert step.estimate.ticket == ticket + 1
+def blocking(address, *arguments, timeout_s, **options):
+    with Client(address, timeout_s=timeout_s) as client:
+        return client.step(*arguments, **options)
+
+
+@pytest.mark.parametrize("step", [blocking, awaited])
+def test_a_step_that_took_effect_after_its_deadline_is_not_repeated_by_the_retry(step):
+    controller, release = Controller(town()), threading.Event()
+    ticket = controller.estimate("car", at(0)).ticket
+    with (
+        Server(controller, "127.0.0.1:0", ticket_offset=0) as hanging,
+        Server(controller, "127.0.0.1:0", ticket_offset=0) as answering,
+    ):
+        hanging.observer = lambda verb, *_: verb == "associate" and release.wait(PATIENCE_S)
+        # Naming a server many times cuts the deadline into short tries.
+        addresses = [hanging.address] + [answering.address] * 59
+        found = step(addresses, "car", at(1), reports=[Reward(ticket, "west", 1e8)], timeout_s=30)
+        release.set()
+    assert found.estimate.ticket == ticket + 1
     assert [controller.status().counters[name] for name in ("estimates", "reports")] == [2, 1]
+
+
+def test_a_late_answer_is_not_taken_for_the_next_steps():
+    release, answers = threading.Event(), []
+
+    def is_answered():
+        with suppress(Unavailable):
+            answers.append(client.step("car", None))
+        return answers
+
+    with Server(Controller(town()), "127.0.0.1:0") as server, Client(server.address, timeout_s=0.3) as client:
+        server.observer = lambda *_: release.wait(PATIENCE_S)
+        with pytest.raises(Unavailable, match=server.address):
+            client.step("car", at(0))
+        release.set()
+        eventually(is_answered)
+    assert answers[0].estimate is None
+
+
+def test_a_stream_is_reopened_after_a_restart_and_threads_share_a_client():
+    controller = Controller(town())
+    with Server(controller, "127.0.0.1:0", ticket_offset=0) as server:
+        client = Client(server.address, timeout_s=PATIENCE_S)
+        client.step("car", at(0))
+    with (
+        client,
+        Server(controller, server.address, ticket_offset=0) as server,
+        ThreadPoolExecutor(12) as pool,
+    ):
+        cells = ["west", "middle", "east"] * 20
+        steps = pool.map(lambda n: client.step(f"car-{n}", at(1), [cells[n]]), range(60))
+        assert [step.association.cell for step in steps] == cells
+        assert 1 <= metric(server, "uactl_open_streams") <= 8
 
 
 def test_a_client_gives_up_at_its_deadline_and_reconnects_later():

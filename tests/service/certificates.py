@@ -10,6 +10,8 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from uactl.client import Tls
 
+_LONG = (-1, 365)  # its first and last day, from now
+
 
 class Authority:
     def __init__(self, folder):
@@ -20,19 +22,19 @@ class Authority:
         self.ca = folder / "ca.pem"
         self.ca.write_bytes(self._sign(self._name, self._key, x509.BasicConstraints(True, None)))
 
-    def issue(self, name):
+    def issue(self, name, days=_LONG):
         """A certificate with this common name, if any, which is also good for a server on 127.0.0.1."""
         key = ec.generate_private_key(ec.SECP256R1())
         loopback = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
         tls = Tls(self.ca, self._folder / f"{name}.pem", self._folder / f"{name}.key")
-        tls.cert.write_bytes(self._sign(_named(name), key, loopback))
+        tls.cert.write_bytes(self._sign(_named(name), key, loopback, days))
         tls.key.write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
         return tls
 
-    def _sign(self, subject, key, extension):
-        now, day = datetime.now(UTC), timedelta(days=1)
+    def _sign(self, subject, key, extension, days=_LONG):
+        starts, ends = (datetime.now(UTC) + timedelta(each) for each in days)
         builder = x509.CertificateBuilder(
-            self._name, subject, key.public_key(), x509.random_serial_number(), now - day, now + day
+            self._name, subject, key.public_key(), x509.random_serial_number(), starts, ends
         )
         certificate = builder.add_extension(extension, critical=False).sign(self._key, hashes.SHA256())
         return certificate.public_bytes(Encoding.PEM)

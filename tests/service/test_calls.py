@@ -8,9 +8,10 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
-from tests.service.town import at, drive, rate, served, town
+from tests.service.town import PATIENCE_S, at, drive, rate, served, town
 from uactl import Cell, Context, Controller, Outcome, UnknownTicket
-from uactl.client import Reward, Rewards
+from uactl.client import Client, Reward, Rewards
+from uactl.service import Server
 from uactl.v1 import controller_pb2, controller_pb2_grpc
 
 VEHICLES = ["a", "b", "c"]
@@ -173,6 +174,24 @@ def test_cells_are_added_rested_and_removed():
         assert client.cells() == controller.cells
         assert {cell.id for cell in client.cells()} == {"west", "middle", "north", "unplaced"}
         assert client.status().out_of_service == ("west",)
+
+
+def test_an_observer_sees_each_verb_that_ran_and_cannot_fail_a_call(caplog):
+    seen = []
+    with (
+        Server(Controller(town()), "127.0.0.1:0") as server,
+        Client(server.address, timeout_s=PATIENCE_S) as client,
+    ):
+        server.observer = lambda *event: seen.append(event)
+        chosen = client.step("car", at(0)).association
+        client.report_batch([chosen.ticket], "west", 1e8)
+        server.observer = lambda *_: 1 / 0
+        assert client.step("car", at(1)).association
+        server.observer = None
+        client.leave("car")
+    assert [verb for verb, _, _ in seen] == ["estimate", "associate", "report_batch"]
+    assert (seen[0][1]["context"], seen[1][2].cell, seen[2][1]["cells"]) == (at(0), chosen.cell, ["west"])
+    assert caplog.text.count("observer failed") == 1
 
 
 def test_health_and_reflection_are_standard():

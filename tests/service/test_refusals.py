@@ -1,5 +1,6 @@
 """Bad input and calls past a limit are refused with the cause, and change nothing."""
 
+import asyncio
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,8 @@ from grpc_status import rpc_status
 from tests.service.town import PATIENCE_S, at, drive, eventually, served, town
 from uactl import Cell, Context, Controller, InvalidInput, UactlError, UnknownCell
 from uactl.client import Client, Forbidden, Overloaded, Reward, Rewards, Unavailable
+from uactl.durable import DurableController, read_state
+from uactl.policy import Policy
 from uactl.service import Limits, Server
 from uactl.service.address import Address
 from uactl.service.gate import RateLimit
@@ -136,6 +139,41 @@ def test_a_fault_in_the_controller_is_logged_and_not_shown(monkeypatch, caplog):
             client.leave("car")
         assert "ZeroDivisionError" in caplog.text
         assert drive(client, [0])
+
+
+class Fragile(Policy):
+    """It raises `error` west of the town."""
+
+    error = ZeroDivisionError
+
+    def expect(self, context, cells):
+        if context.x_m < 0:
+            raise self.error("a secret")
+        return dict.fromkeys(cells, 1e8)
+
+    def learn(self, context, cell, rate_bps):
+        pass
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, SystemExit, StopIteration, asyncio.CancelledError])
+def test_a_policy_that_raises_fails_that_call_alone(tmp_path, monkeypatch, error):
+    monkeypatch.setattr(Fragile, "error", error)
+    with (
+        DurableController(tmp_path, town(policy=f"{__name__}:Fragile")) as controller,
+        Server(controller, "127.0.0.1:0") as server,
+        Client(server.address, timeout_s=PATIENCE_S) as client,
+    ):
+        for call in (
+            lambda: client.step("car", Context(0, -1, 0)),
+            lambda: client.estimate("car", Context(0, -1, 0)),
+            lambda: client.step_batch(["car", "bus"], time_s=0, x_m=[0, -1], y_m=0),
+        ):
+            with pytest.raises(UactlError, match=f"policy raised {error.__name__}; its log") as raised:
+                call()
+            assert "secret" not in str(raised.value)
+        assert client.step("car", at(1)).association
+        assert client.problems() == ()
+        assert read_state(tmp_path).status() == client.status()
 
 
 def test_a_client_past_its_rate_is_refused_while_another_is_served():

@@ -44,6 +44,12 @@ def rate(cell, context):
     return 1.5e9 / (1 + (abs(context.x_m - x_m) / 100) ** 2)
 
 
+def signals(context):
+    """A measurement report of the two nearest cells."""
+    nearest = sorted(CELLS, key=lambda cell: abs(context.x_m - cell.x_m))[:2]
+    return {cell.id: -60 - abs(context.x_m - cell.x_m) / 5 for cell in nearest}
+
+
 def drive(verbs, periods, vehicle="car"):
     """Every answer that four verbs a period give."""
     answers = []
@@ -66,6 +72,11 @@ def served(config=None, **options):
         Client(server.address, timeout_s=PATIENCE_S) as client,
     ):
         yield controller, client
+
+
+def metric(server, name, **labels):
+    samples = (sample for family in server.metrics.collect() for sample in family.samples)
+    return sum(each.value for each in samples if each.name == name and labels.items() <= each.labels.items())
 
 
 def eventually(condition):

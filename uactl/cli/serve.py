@@ -52,6 +52,7 @@ def serve(
     max_batch: Annotated[int, typer.Option(help="The most rows in a batch.")] = _LIMITS.max_batch,
     max_concurrent_calls: Annotated[int, typer.Option(help="Of all clients.")] = _LIMITS.max_concurrent_calls,
     max_calls_per_s: Annotated[float, typer.Option(help="For each client.")] = _LIMITS.max_calls_per_s,
+    max_streams: Annotated[int, typer.Option(help="Open streams of all clients.")] = _LIMITS.max_streams,
     share: Annotated[str | None, typer.Option(metavar="URL", help="Share samples through nats://...")] = None,
     share_group: Annotated[str, typer.Option(metavar="NAME", help="The sites to share with.")] = "default",
     share_credentials: Annotated[Path | None, _file("user:password, a token or a .creds file.")] = None,
@@ -84,7 +85,7 @@ def serve(
         tls=Tls(tls_ca, tls_cert, tls_key) if tls_ca or tls_cert or tls_key else None,
         roles=Roles(admin or (), ran or ()),
         insecure=insecure,
-        limits=Limits(max_message_bytes, max_batch, max_concurrent_calls, max_calls_per_s),
+        limits=Limits(max_message_bytes, max_batch, max_concurrent_calls, max_calls_per_s, max_streams),
         broker=broker,
         web=None if web is None else web_address(web, _WEB_PORT),
     )

@@ -1,16 +1,24 @@
 """A vehicle that chooses its own cell, as in the paper: the controller holds the map, and it samples."""
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from time import monotonic
 from typing import Self
 
+from uactl.a3 import a3_cell
 from uactl.client.blocking import Client
-from uactl.client.courier import Courier
-from uactl.client.outbox import Measurement, Period
-from uactl.core.checks import check_context
+from uactl.client.fallback import fresh_signals, stand_in
+from uactl.client.outbox import Period, Rate
+from uactl.client.sender import Sender
+from uactl.client.steps import Measurement
+from uactl.core.checks import check_context, check_report
 from uactl.core.config import Config, check_id, check_number, check_whole
 from uactl.core.errors import InvalidInput, UactlError
 from uactl.core.messages import Association, Context, Estimate
+
+_MAX_MEASUREMENTS = 16  # a period; the newest are kept
+_OWN_WORK_S = 0.004  # what `estimate` keeps of its deadline for answering alone, but at most a quarter
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,12 +32,12 @@ class AgentStatus:
 
 
 class VehicleAgent:
-    """One vehicle's Thompson sampling, on board. Each period is `estimate`, `update`, `associate`, `report`.
+    """One vehicle's choice of cell, on board. Each period is `estimate`, `update`, `associate`, `report`.
 
-    Only `estimate` waits for the controller, for at most `deadline_s`; past that it answers from the last
-    estimate. Rewards travel with the next period's call, and those of up to `max_unsent_periods` wait out an
-    outage. Without a `config` the agent fetches the controller's, so it needs an answer to start. Use it from
-    one thread.
+    Only `estimate` waits for the controller, for at most `deadline_s`. Past that the vehicle goes by the A3
+    rule if `measure` gave it a fresh report, and else by the last estimate. Reports and rewards travel with
+    the next period's call, and those of up to `max_unsent_periods` wait out an outage. Without a `config` the
+    agent fetches the controller's, so it needs an answer to start. Use it from one thread.
     """
 
     def __init__(
@@ -41,46 +49,72 @@ class VehicleAgent:
         deadline_s: float = 0.02,
         max_unsent_periods: int = 600,
     ) -> None:
-        from uactl.core.onboard import Sampler  # Numba, which a plain client does without
+        from uactl.core.onboard import Sampler  # which a plain client does without
 
         check_id("vehicle", vehicle)
         self.deadline_s = check_number("deadline_s", deadline_s, 0, 3600)
         check_whole("max_unsent_periods", max_unsent_periods, 1, 10_000)
         self._config = config or client.config()
         self._sampler = Sampler(self._config, vehicle)
+        client._sites.keep_pace(self._config.period_s)
+        cells = config.cells if config else client.cells()
         self._period: Period | None = None
-        self._measured: set[str] = set()
+        self._recent: deque[Measurement] = deque(maxlen=_MAX_MEASUREMENTS)
+        self._unsent: deque[Measurement] = deque(maxlen=_MAX_MEASUREMENTS)
+        self._probed: set[str] = set()
         self._reported = False
+        self._association: Association | None = None
         self._serving: str | None = None
+        self._began_on: str | None = None
         self._stale_periods = 0
         self._closed = False
-        self._courier = Courier(client, vehicle, max_unsent_periods)
+        self._sender = Sender(client, vehicle, (cell.id for cell in cells), max_unsent_periods)
 
-    def estimate(self, context: Context, eligible: Iterable[str] | None = None) -> Estimate:
+    def measure(self, context: Context, rsrp_dbm: Mapping[str, float]) -> None:
+        """Take in a measurement report, at any time. Cells that the controller does not have are left out."""
+        self._check_open()
+        _check_context(context)
+        measurement = Measurement(context, check_report(rsrp_dbm))
+        self._recent.append(measurement)
+        self._unsent.append(measurement)
+
+    def estimate(
+        self, context: Context, eligible: Iterable[str] | None = None, *, serving: str | None = None
+    ) -> Estimate:
         """Begin a period. An estimate that is not the controller's answer for it has the ticket 0."""
-        if self._closed:
-            raise UactlError("the agent is closed")
-        eligible = _check_request(context, eligible)
-        period = Period(self._period.number + 1 if self._period else 0, context, eligible)
-        fresh = self._courier.ask(period, self.deadline_s)
-        estimate = fresh or _stand_in(self._courier.latest, eligible, self._config)
+        until_s = monotonic() + self.deadline_s - min(_OWN_WORK_S, self.deadline_s / 4)
+        period = self._next_period(context, eligible, serving)
+        fresh = self._sender.ask(period, until_s)
+        estimate = fresh or stand_in(
+            self._sender.latest, self._signals(period), self._allowed(period), self._config
+        )
         self._sampler.begin(estimate, context.time_s)
-        self._period, self._measured, self._reported = period, set(), False
+        self._serving = self._began_on = serving or self._serving
+        self._period, self._probed, self._reported, self._association = period, set(), False, None
+        self._unsent.clear()
         self._stale_periods = 0 if fresh else self._stale_periods + 1
         return estimate
 
     def update(self, cell: str, rate_bps: float) -> None:
         """Take in a pilot's rate, once per period and cell."""
         period = self._present()
-        if check_id("cell", cell) not in self._measured:
+        if check_id("cell", cell) not in self._probed:
             self._sampler.update(cell, check_number("rate_bps", rate_bps, 0))
-            self._measured.add(cell)
-            self._courier.add(Measurement(period, cell, float(rate_bps)))
+            self._probed.add(cell)
+            self._sender.add(Rate(period, cell, float(rate_bps)))
 
     def associate(self) -> Association:
         """Choose this period's cell."""
-        self._present()
-        return self._sampler.associate()
+        period = self._present()
+        if self._association is None:
+            signals = self._signals(period) if self._stale_periods else None
+            if signals and (cell := a3_cell(signals, self._began_on)):
+                self._association = Association(0, cell, self._began_on not in (None, cell))
+            else:
+                self._association = self._sampler.associate()
+            if not self._reported:
+                self._serving = self._association.cell
+        return self._association
 
     def report(self, cell: str, rate_bps: float, *, handover: bool | None = None) -> None:
         """Take in the period's data rate, once. The arguments are those of `Controller.report`."""
@@ -91,17 +125,17 @@ class VehicleAgent:
             )
             # The controller may hear of periods out of order, or not at all, so it cannot tell by itself.
             if handover is None:
-                handover = self._serving not in (None, cell)
+                handover = self._began_on not in (None, cell)
             self._reported, self._serving = True, cell
-            self._courier.add(Measurement(period, cell, float(rate_bps), bool(handover)))
+            self._sender.add(Rate(period, cell, float(rate_bps), bool(handover)))
 
     def status(self) -> AgentStatus:
-        return AgentStatus(self._stale_periods, *self._courier.counts(), self._courier.problem)
+        return AgentStatus(self._stale_periods, *self._sender.counts(), self._sender.problem)
 
     def close(self, timeout_s: float = 5.0) -> None:
         """Send what is left and leave, giving up after `timeout_s`. The client stays open."""
         self._closed, self._period = True, None
-        self._courier.close(timeout_s)
+        self._sender.close(timeout_s)
 
     def __enter__(self) -> Self:
         return self
@@ -109,20 +143,50 @@ class VehicleAgent:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _check_open(self) -> None:
+        if self._closed:
+            raise UactlError("the agent is closed")
+
     def _present(self) -> Period:
         if self._period is None:
             raise UactlError("no period is open: call estimate first")
         return self._period
 
+    def _next_period(self, context: Context, eligible: Iterable[str] | None, serving: str | None) -> Period:
+        """It makes the checks that need no controller, so that a mistake does not pass for an outage."""
+        self._check_open()
+        _check_context(context)
+        if serving is not None:
+            check_id("serving", serving)
+        elif self._stale_periods:
+            serving = self._serving  # of which the controller may not have heard
+        measurements = tuple(self._unsent)
+        if context.x_m is None and context.lat is None:
+            oldest_s = context.time_s - self._config.vehicle_timeout_s
+            recent = [each for each in self._recent if each.context.time_s >= oldest_s]
+            if not recent:
+                raise InvalidInput("x_m", "is needed, since this vehicle has no recent measurement report")
+            measurements = measurements or (recent[-1],)  # another site may not have it yet
+        number = self._period.number + 1 if self._period else 0
+        return Period(number, context, _check_eligible(eligible), serving, measurements)
 
-def _check_request(context: Context, eligible: Iterable[str] | None) -> tuple[str, ...] | None:
-    """The checks that need no controller, so that a mistake raises instead of passing for an outage."""
+    def _allowed(self, period: Period) -> Collection[str]:
+        return period.eligible or sorted(self._sender.cells) or [cell.id for cell in self._config.cells]
+
+    def _signals(self, period: Period) -> dict[str, float]:
+        return fresh_signals(self._recent, period.context.time_s, self._allowed(period), self._config)
+
+
+def _check_context(context: Context) -> None:
     check_context(context)
     if context.lat is not None or context.lon is not None:
         if context.x_m is not None or context.y_m is not None:
             raise InvalidInput("lat", "a position is given in metres or in degrees, not in both")
         check_number("lat", context.lat, -90, 90)
         check_number("lon", context.lon, -180, 180)
+
+
+def _check_eligible(eligible: Iterable[str] | None) -> tuple[str, ...] | None:
     if eligible is None:
         return None
     is_collection = isinstance(eligible, Iterable) and not isinstance(eligible, str)
@@ -130,16 +194,3 @@ def _check_request(context: Context, eligible: Iterable[str] | None) -> tuple[st
     if not cells:
         raise InvalidInput("eligible", f"must hold at least one cell id, not {eligible!r:.60}")
     return cells
-
-
-def _stand_in(last: Estimate | None, eligible: tuple[str, ...] | None, config: Config) -> Estimate:
-    """The last estimate, cut down to the eligible cells. Where that leaves none, all cells look alike."""
-    cells = [cell for cell in last.expected_rate_bps if eligible is None or cell in eligible] if last else []
-    if last is None or not cells:
-        cells = list(dict.fromkeys(eligible or (cell.id for cell in config.cells)))
-        middling = dict.fromkeys(cells, config.max_rate_bps / 2)
-        return Estimate(0, cells[0], tuple(cells), middling, dict(middling), dict.fromkeys(cells, 0.0))
-    competitive = tuple(cell for cell in last.competitive if cell in cells) or tuple(cells)
-    tables = (last.expected_rate_bps, last.spread_bps, last.bonus_bps)
-    probe_cell = last.probe_cell if last.probe_cell in cells else competitive[0]
-    return Estimate(0, probe_cell, competitive, *({cell: table[cell] for cell in cells} for table in tables))

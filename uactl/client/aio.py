@@ -7,8 +7,9 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import grpc
 
 from uactl.client import admin, steps, verbs
+from uactl.client.attempts import FAILURES, Attempts
 from uactl.client.call import Call, as_method
-from uactl.client.sites import Attempts, Sites
+from uactl.client.sites import Sites
 from uactl.wire import DEFAULT_ADDRESS
 from uactl.wire.tls import Tls
 
@@ -24,9 +25,9 @@ def _awaited(
         attempts = Attempts(self._sites, call)
         while True:
             try:
-                if attempts.is_answer(reply := await attempts.send()):
-                    return call.read(reply)
-            except grpc.RpcError as failure:
+                if (answer := attempts.answer_in(await attempts.send())) is not None:
+                    return call.read(answer)
+            except FAILURES as failure:
                 await asyncio.sleep(attempts.failed(failure))
 
     return as_method(method, prepare)

@@ -7,8 +7,9 @@ from typing import Concatenate, ParamSpec, Self, TypeVar
 import grpc
 
 from uactl.client import admin, steps, verbs
+from uactl.client.attempts import FAILURES, Attempts
 from uactl.client.call import Call, as_method
-from uactl.client.sites import Attempts, Sites
+from uactl.client.sites import Sites
 from uactl.wire import DEFAULT_ADDRESS
 from uactl.wire.tls import Tls
 
@@ -22,9 +23,9 @@ def _blocking(prepare: Callable[P, Call[T]]) -> Callable[Concatenate["Client", P
         attempts = Attempts(self._sites, call)
         while True:
             try:
-                if attempts.is_answer(reply := attempts.send()):
-                    return call.read(reply)
-            except grpc.RpcError as failure:
+                if (answer := attempts.answer_in(attempts.send())) is not None:
+                    return call.read(answer)
+            except FAILURES as failure:
                 time.sleep(attempts.failed(failure))
 
     return as_method(method, prepare)

@@ -7,13 +7,13 @@ answer has no ticket, and its context is sent again first to get one. The presen
 from collections import deque
 from dataclasses import dataclass, field
 
-from uactl.client.steps import Reward
+from uactl.client.steps import Measurement, Reward
 from uactl.core.messages import Context
 from uactl.wire.limits import MAX_STEP_REWARDS
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Measurement:
+class Rate:
     """A pilot's rate or, where `handover` is given, a data rate."""
 
     period: "Period"
@@ -31,9 +31,11 @@ class Period:
     number: int
     context: Context
     eligible: tuple[str, ...] | None
+    serving: str | None
+    measurements: tuple[Measurement, ...]
     ticket: int | None = None
     refused: bool = False
-    unsent: list[Measurement] = field(default_factory=list)
+    unsent: list[Rate] = field(default_factory=list)
 
     @property
     def needs_ticket(self) -> bool:
@@ -41,27 +43,27 @@ class Period:
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
-    """One call's load: a period that needs a ticket, and measurements of periods that have one."""
+class Message:
+    """What one step carries: a period that needs a ticket, and rates of periods that have one."""
 
     asking: Period | None
-    pilots: tuple[Measurement, ...] = ()
-    reports: tuple[Measurement, ...] = ()
+    pilots: tuple[Rate, ...] = ()
+    reports: tuple[Rate, ...] = ()
 
-    def parts(self) -> list["Parcel"]:
+    def parts(self) -> list["Message"]:
         return [
-            *(Parcel(None, pilots=(pilot,)) for pilot in self.pilots),
-            *(Parcel(None, reports=(report,)) for report in self.reports),
-            *([Parcel(self.asking)] if self.asking else []),
+            *(Message(None, pilots=(pilot,)) for pilot in self.pilots),
+            *(Message(None, reports=(report,)) for report in self.reports),
+            *([Message(self.asking)] if self.asking else []),
         ]
 
 
-def rewards(measurements: tuple[Measurement, ...]) -> list[Reward]:
-    return [Reward(each.period.ticket or 0, each.cell, each.rate_bps, each.handover) for each in measurements]
+def rewards(rates: tuple[Rate, ...]) -> list[Reward]:
+    return [Reward(each.period.ticket or 0, each.cell, each.rate_bps, each.handover) for each in rates]
 
 
 class Outbox:
-    """Holds the present period, and at most `max_periods` past ones with measurements still unsent."""
+    """Holds the present period, and at most `max_periods` past ones with rates still unsent."""
 
     def __init__(self, max_periods: int) -> None:
         self.present: Period | None = None
@@ -83,25 +85,25 @@ class Outbox:
             if len(self._past) > self._max_periods:
                 self._drop(self._past.popleft())
 
-    def next_parcel(self) -> Parcel | None:
+    def next_message(self) -> Message | None:
         asking = self.present if self.present and self.present.needs_ticket else None
         asking = asking or next((period for period in self._past if period.needs_ticket), None)
         ready = [each for period in self._past if period.ticket for each in period.unsent][:MAX_STEP_REWARDS]
         if not asking and not ready:
             return None
         pilots = tuple(each for each in ready if each.is_pilot)
-        return Parcel(asking, pilots, tuple(each for each in ready if not each.is_pilot))
+        return Message(asking, pilots, tuple(each for each in ready if not each.is_pilot))
 
-    def settle(self, parcel: Parcel, ticket: int | None, lost: int) -> None:
-        """Close the books on a parcel. `ticket` is None if its period was refused, or it had none."""
+    def settle(self, message: Message, ticket: int | None, lost: int) -> None:
+        """Take out what has been answered. `ticket` is None if the period was refused, or there was none."""
         self.dropped += lost
-        for each in (*parcel.pilots, *parcel.reports):
+        for each in (*message.pilots, *message.reports):
             if each in each.period.unsent:  # or it was dropped on the way
                 each.period.unsent.remove(each)
-        if parcel.asking:
-            parcel.asking.ticket, parcel.asking.refused = ticket, ticket is None
+        if message.asking:
+            message.asking.ticket, message.asking.refused = ticket, ticket is None
             if ticket is None:
-                self._drop(parcel.asking)
+                self._drop(message.asking)
         self._past = deque(period for period in self._past if period.unsent)
 
     def _drop(self, period: Period) -> None:

@@ -1,28 +1,22 @@
-"""Which controller a client tries next, and for how long, with no I/O of its own.
+"""The controllers that a client may use, and its connection to each."""
 
-A client stays with the controller that last answered. When that one fails it tries the others in turn, and
-pauses after each full round, until the call's deadline. Each controller gets an equal share of the deadline,
-so one that hangs leaves time for the rest.
-"""
-
-import random
+import logging
 from collections.abc import Callable, Sequence
-from time import monotonic
 from typing import Any
 
 import grpc
 from google.protobuf.message_factory import GetMessageClass
 
-from uactl.client.call import Call
+from uactl.client.streams import AsyncStream, BlockingStream
 from uactl.core.config import check_number
-from uactl.core.errors import InvalidInput, StateError, UactlError
+from uactl.core.errors import InvalidInput
 from uactl.v1 import admin_pb2, controller_pb2
-from uactl.wire import KEEPALIVE
-from uactl.wire.errors import Overloaded, Unavailable, from_failure, too_old
-from uactl.wire.tls import Tls, channel_credentials
+from uactl.wire import keepalive
+from uactl.wire.tls import Tls, channel_credentials, own_certificates
 
-_FIRST_PAUSE_S = 0.005
-_LONGEST_PAUSE_S = 0.2
+_log = logging.getLogger("uactl.client")
+_STREAMS = 8  # to each site; half of the calls that a server allows on one connection
+_USUAL_PERIOD_S = 1.0
 _METHODS = {
     method.name: method
     for module in (controller_pb2, admin_pb2)
@@ -36,30 +30,46 @@ _OPTIONS = (
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.enable_retries", 0),
     ("grpc.max_receive_message_length", 128 << 20),
-    *KEEPALIVE,
 )
-_jitter = random.SystemRandom()
 
 
 class Site:
     """One controller's channel. `api` is `grpc` or `grpc.aio`."""
 
-    def __init__(self, api: Any, address: str, credentials: grpc.ChannelCredentials | None) -> None:
+    def __init__(
+        self, api: Any, address: str, credentials: grpc.ChannelCredentials | None, period_s: float
+    ) -> None:
         self.address = address
-        self.is_current = False  # whether it is known to be of revision 1 or later
+        # Despite its name, this is how long an attempt to connect may hang; gRPC would allow it 20 s.
+        connect_limit = ("grpc.min_reconnect_backoff_ms", round(1000 * max(2, 4 * period_s)))
+        options = (*_OPTIONS, connect_limit, *keepalive(period_s))
         if credentials is None:
-            self.channel = api.insecure_channel(address, _OPTIONS)
+            self.channel = api.insecure_channel(address, options)
         else:
-            self.channel = api.secure_channel(address, credentials, _OPTIONS)
-        self.methods: dict[str, Callable[..., Any]] = {
-            name: self.channel.unary_unary(
-                f"/{method.containing_service.full_name}/{name}",
-                request_serializer=GetMessageClass(method.input_type).SerializeToString,
-                response_deserializer=GetMessageClass(method.output_type).FromString,
-                _registered_method=True,
-            )
-            for name, method in _METHODS.items()
-        }
+            self.channel = api.secure_channel(address, credentials, options)
+        self.methods = {name: self._callable(name) for name in _METHODS}
+        stream = BlockingStream if api is grpc else AsyncStream
+        self.spare_streams: list[Any] = []
+        self.spare_streams += (
+            stream(self.methods["StepStream"], self.spare_streams) for _ in range(_STREAMS)
+        )
+        self.forget_server()
+
+    def forget_server(self) -> None:
+        """After an outage another release may answer."""
+        self.has_revision_1 = False
+        self.no_streams_until_s = 0.0
+
+    def _callable(self, name: str) -> Callable[..., Any]:
+        method = _METHODS[name]
+        kind = self.channel.stream_stream if name == "StepStream" else self.channel.unary_unary
+        found: Callable[..., Any] = kind(
+            f"/{method.containing_service.full_name}/{name}",
+            request_serializer=GetMessageClass(method.input_type).SerializeToString,
+            response_deserializer=GetMessageClass(method.output_type).FromString,
+            _registered_method=True,
+        )
+        return found
 
 
 class Sites:
@@ -68,63 +78,30 @@ class Sites:
         if not addresses or not all(isinstance(each, str) and each.strip() for each in addresses):
             raise InvalidInput("address", f"must be one or more of HOST:PORT, not {address!r:.60}")
         self.timeout_s = check_number("timeout_s", timeout_s, 1e-6, 86_400)
-        credentials = None if tls is None else channel_credentials(tls)
-        self.all = [Site(api, each.strip(), credentials) for each in addresses]
+        self.share_s = self.timeout_s / len(addresses)
+        self._api, self._credentials = api, None if tls is None else channel_credentials(tls)
+        self.certificates = own_certificates(tls)
+        for warning in filter(None, (certificate.warning() for certificate in self.certificates)):
+            _log.warning("%s", warning)
+        self._period_s = min(_USUAL_PERIOD_S, self.share_s / 4)  # so that a try outlasts a dead connection
+        self.all = [Site(api, each.strip(), self._credentials, self._period_s) for each in addresses]
         self.current = self.all[0]
         self.closed = False
 
     def move_on_from(self, site: Site) -> None:
         # Calls that fail together must move on by one site between them.
-        if self.current is site:
-            self.current = self.all[(self.all.index(site) + 1) % len(self.all)]
+        sites = self.all
+        if self.current is site and site in sites:
+            self.current = sites[(sites.index(site) + 1) % len(sites)]
 
+    def keep_pace(self, period_s: float) -> None:
+        """Notice a dead connection within a few such periods. For blocking clients, whose calls then retry.
 
-class Attempts:
-    """The tries at one call."""
-
-    def __init__(self, sites: Sites, call: Call[Any]) -> None:
-        self._sites = sites
-        self._call = call
-        self._deadline_s = monotonic() + sites.timeout_s
-        self._site = sites.current
-        self._failures = 0
-        self._pause_s = _FIRST_PAUSE_S
-
-    def send(self) -> Any:
-        """Try the current site. This returns the reply, or under asyncio something to await it from."""
-        sites, call = self._sites, self._call
-        if sites.closed:
-            raise UactlError("the client is closed")
-        self._site = sites.current
-        share_s = sites.timeout_s / len(sites.all) if call.repeatable else sites.timeout_s
-        timeout_s = min(share_s, self._deadline_s - monotonic())
-        self._checking = call.novelty is not None and not self._site.is_current
-        method, request = (
-            ("GetConfig", controller_pb2.GetConfigRequest())
-            if self._checking
-            else (call.method, call.request)
-        )
-        return self._site.methods[method](request, timeout=timeout_s, wait_for_ready=not call.repeatable)
-
-    def is_answer(self, reply: Any) -> bool:
-        if self._checking and not reply.revision:
-            raise too_old(self._site.address, str(self._call.novelty))
-        self._site.is_current |= self._checking
-        return not self._checking
-
-    def failed(self, failure: grpc.RpcError) -> float:
-        """Return how long to pause before the next try, or raise if there is to be none."""
-        error = from_failure(failure, self._site.address)
-        if not self._call.repeatable or not isinstance(error, Unavailable | StateError):
-            raise error from None
-        self._failures += 1
-        pause_s = 0.0
-        # A busy controller still holds the open tickets, so it is worth waiting for.
-        if not isinstance(error, Overloaded):
-            self._sites.move_on_from(self._site)
-        if isinstance(error, Overloaded) or self._failures % len(self._sites.all) == 0:
-            pause_s = self._pause_s * _jitter.uniform(0.5, 1)
-            self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
-        if monotonic() + pause_s + _FIRST_PAUSE_S >= self._deadline_s:
-            raise error from None
-        return pause_s
+        A channel's keepalive is fixed when it is made, so a shorter period takes new channels.
+        """
+        if not self.closed and keepalive(period_s) < keepalive(self._period_s):
+            replaced, self._period_s = self.all, period_s
+            self.all = [Site(self._api, site.address, self._credentials, period_s) for site in replaced]
+            self.current = next(site for site in self.all if site.address == self.current.address)
+            for site in replaced:
+                site.channel.close()

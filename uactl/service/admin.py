@@ -1,6 +1,7 @@
 """The calls that change a controller's cells or show its settings and state."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ from uactl.core.messages import Status
 from uactl.v1 import admin_pb2 as pb
 from uactl.v1.controller_pb2 import GetConfigRequest, GetConfigResponse
 from uactl.wire import admin
+from uactl.wire.certificates import Certificate
 from uactl.wire.messages import context_from_wire, optional
 
 if TYPE_CHECKING:
@@ -20,7 +22,13 @@ _SHARING_COUNTERS = ("published", "learned", "repeated", "missed")
 
 
 class AdminCalls:
-    def __init__(self, controller: "Controller | DurableController", sharing: "Sharing | None") -> None:
+    def __init__(
+        self,
+        controller: "Controller | DurableController",
+        sharing: "Sharing | None",
+        certificates: Sequence[Certificate],
+    ) -> None:
+        self._certificates = certificates
         self._controller = controller
         self._sharing = sharing
 
@@ -49,7 +57,7 @@ class AdminCalls:
         return admin.config_to_wire(self._controller.config, self._controller.cells)
 
     def get_status(self, request: pb.GetStatusRequest, _: object) -> pb.GetStatusResponse:
-        return admin.status_to_wire(*self.report())
+        return admin.status_to_wire(*self.status())
 
     def explain(self, request: pb.ExplainRequest, _: object) -> pb.ExplainResponse:
         beliefs = self._controller.explain(
@@ -59,10 +67,11 @@ class AdminCalls:
         )
         return admin.beliefs_to_wire(beliefs)
 
-    def report(self) -> tuple[Status, list[str]]:
+    def status(self) -> tuple[Status, list[str]]:
         """The controller's status with the counts of shared samples, and what is wrong now."""
         status = self._controller.status()
         problems = [getattr(self._controller, "problem", None)]
+        problems += [certificate.warning() for certificate in self._certificates if certificate.is_urgent()]
         if self._sharing is not None:
             shared = self._sharing.status()
             counts = {f"shared_{name}": getattr(shared, name) for name in _SHARING_COUNTERS}

@@ -26,12 +26,12 @@ class BatchCalls:
     def __init__(
         self, controller: "Controller | DurableController", ticket_offset: int, max_batch: int
     ) -> None:
-        self._controller = controller
+        self.controller = controller
         self._offset = ticket_offset
         self._max_batch = max_batch
 
     def step_batch(self, request: pb.StepBatchRequest, _: object) -> pb.StepBatchResponse:
-        controller = self._controller
+        controller = self.controller
 
         # Everything is checked before anything is learned, so that a refused call changes nothing.
         if request.request_id < 0:
@@ -52,23 +52,23 @@ class BatchCalls:
         return reply
 
     def measure_batch(self, request: pb.MeasureBatchRequest, _: object) -> pb.MeasureBatchResponse:
-        self._controller.measure_batch(**self._measurements(request.measurements))
+        self.controller.measure_batch(**self._measurements(request.measurements))
         return pb.MeasureBatchResponse()
 
     def estimate_batch(self, request: pb.EstimateBatchRequest, _: object) -> pb.EstimateBatchResponse:
-        estimates = self._controller.estimate_batch(**self._periods(request))
+        estimates = self.controller.estimate_batch(**self._periods(request))
         return pb.EstimateBatchResponse(estimates=columns.estimates_to_wire(estimates, self._offset))
 
     def update_batch(self, request: pb.UpdateBatchRequest, _: object) -> pb.UpdateBatchResponse:
         rewards = self._rewards(request.rewards)
-        outcomes = self._controller.update_batch(
+        outcomes = self.controller.update_batch(
             self._tickets(rewards.tickets), rewards.cells, rewards.rate_bps
         )
         return pb.UpdateBatchResponse(outcomes=outcomes.tolist())
 
     def associate_batch(self, request: pb.AssociateBatchRequest, _: object) -> pb.AssociateBatchResponse:
         self._check_size("tickets", request.tickets)
-        associations = self._controller.associate_batch(
+        associations = self.controller.associate_batch(
             self._tickets(columns.array(request.tickets, np.int64))
         )
         return pb.AssociateBatchResponse(
@@ -77,7 +77,7 @@ class BatchCalls:
 
     def report_batch(self, request: pb.ReportBatchRequest, _: object) -> pb.ReportBatchResponse:
         rewards = self._rewards(request.rewards)
-        outcomes = self._controller.report_batch(
+        outcomes = self.controller.report_batch(
             self._tickets(rewards.tickets), rewards.cells, rewards.rate_bps, handover=rewards.handover
         )
         return pb.ReportBatchResponse(outcomes=outcomes.tolist())
@@ -85,7 +85,7 @@ class BatchCalls:
     def _prepare_estimates(
         self, periods: dict[str, Any], measurements: dict[str, Any] | None
     ) -> Callable[[], Estimates]:
-        controller = self._controller
+        controller = self.controller
         if measurements and (placed := _placed_if_reported(periods, measurements, controller.config)):
             controller._prepare("estimate_batch", **placed)
             return partial(controller.estimate_batch, **periods)
@@ -99,7 +99,7 @@ class BatchCalls:
         if not own.any():
             return outcomes.tolist
         has_handover = verb == "report_batch" and rewards.handover is not None
-        learn = self._controller._prepare(
+        learn = self.controller._prepare(
             verb,
             np.asarray(rewards.tickets)[own] - self._offset,
             rewards.cells if own.all() else list(compress(rewards.cells, own)),
@@ -137,7 +137,7 @@ class BatchCalls:
         return wire_tickets - self._offset
 
     def _issued(self, wire_tickets: NDArray[np.int64]) -> NDArray[np.bool_]:
-        return (wire_tickets > self._offset) & (wire_tickets <= self._offset + self._controller._last_ticket)
+        return (wire_tickets > self._offset) & (wire_tickets <= self._offset + self.controller._last_ticket)
 
     def _check_size(self, field: str, column: Sized) -> None:
         if len(column) > self._max_batch:

@@ -4,9 +4,8 @@ With client certificates, a caller is its certificate's common name. The names i
 and any other is a vehicle that acts as itself alone. Without certificates, anyone may do anything.
 """
 
-import threading
 from collections import OrderedDict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Flag, auto
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 import grpc
 
 from uactl.core.errors import InvalidInput
+from uactl.service.certificates import check_client
 from uactl.wire.errors import Forbidden, Overloaded
 
 _MAX_CLIENTS = 65_536
@@ -37,6 +37,19 @@ class Role(Flag):
     ADMIN = auto()
 
 
+@dataclass(frozen=True, slots=True)
+class Caller:
+    """`client` is whose rate its calls count toward, and `vehicle` the one vehicle that it is confined to."""
+
+    peer: str
+    client: str
+    role: Role
+    vehicle: str | None = None
+
+
+_ANY_ROLE = Role.VEHICLE | Role.RAN | Role.ADMIN
+
+
 class Gate:
     """Admits calls. `roles` is None where callers have no certificates."""
 
@@ -47,18 +60,24 @@ class Gate:
             self._roles[name] = self._roles.get(name, Role.ADMIN) | Role.ADMIN
         self._rate = RateLimit(max_calls_per_s)
 
-    def admit(self, call: grpc.ServicerContext, allowed: Role, now_s: float) -> str | None:
-        """Return the one vehicle that the caller may act as, or None if it is not confined to one."""
+    def identify(self, rpc: "grpc.aio.ServicerContext[Any, Any]") -> Caller:
+        peer = rpc.peer()
         if not self._certified:
-            self._rate.spend(call.peer(), now_s)
-            return None
-        name = _common_name(call)
-        self._rate.spend(name, now_s)
+            return Caller(peer, peer, _ANY_ROLE)
+        properties = rpc.auth_context()
+        name = next(filter(None, properties.get("x509_common_name", ())), b"").decode(errors="replace")
+        for pem in properties.get("x509_pem_cert", ()):
+            check_client(name, pem)
         role = self._roles.get(name, Role.VEHICLE)
-        if not role & allowed:
+        return Caller(peer, name, role, name if role is Role.VEHICLE else None)
+
+    def admit(self, caller: Caller, allowed: Role, now_s: float) -> None:
+        if not caller.client:
+            raise Forbidden("the certificate has no common name")
+        self._rate.spend(caller.client, now_s)
+        if self._certified and not caller.role & allowed:
             needed = " or ".join(str(each.name).lower() for each in allowed)
-            raise Forbidden(f"this call needs the role {needed}, which {name!r} does not have")
-        return name if role is Role.VEHICLE else None
+            raise Forbidden(f"this call needs the role {needed}, which {caller.client!r} does not have")
 
 
 class RateLimit:
@@ -68,23 +87,13 @@ class RateLimit:
         self._calls_per_s = calls_per_s
         self._max_clients = max_clients
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
-        self._lock = threading.Lock()
 
     def spend(self, client: str, now_s: float) -> None:
         rate = self._calls_per_s
-        with self._lock:
-            tokens, then_s = self._buckets.pop(client, (rate, now_s))
-            tokens = min(rate, tokens + (now_s - then_s) * rate)
-            self._buckets[client] = (tokens - 1 if tokens >= 1 else tokens, now_s)
-            if len(self._buckets) > self._max_clients:
-                self._buckets.popitem(last=False)
+        tokens, then_s = self._buckets.pop(client, (rate, now_s))
+        tokens = min(rate, tokens + (now_s - then_s) * rate)
+        self._buckets[client] = (tokens - 1 if tokens >= 1 else tokens, now_s)
+        if len(self._buckets) > self._max_clients:
+            self._buckets.popitem(last=False)
         if tokens < 1:
             raise Overloaded(f"over the limit of {rate:g} calls a second for one client")
-
-
-def _common_name(call: grpc.ServicerContext) -> str:
-    properties: Mapping[str, Any] = call.auth_context()
-    names: list[bytes] = properties.get("x509_common_name", [])
-    for name in filter(None, names):
-        return name.decode(errors="replace")
-    raise Forbidden("the certificate has no common name")

@@ -2,14 +2,15 @@
 
 import threading
 from bisect import bisect_left
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from uactl.core.messages import Status
+from uactl.wire.certificates import Certificate
 
 _BOUNDS_S = (25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 1.0)
 _REWARD_OUTCOMES = ("late", "duplicate", "expired", "lost")
@@ -39,12 +40,16 @@ class Timings:
 class Metrics(Collector):
     """`report` gives the controller's status and what is wrong now."""
 
-    def __init__(self, report: Report) -> None:
+    def __init__(
+        self, report: Report, certificates: Sequence[Certificate], open_streams: Callable[[], int]
+    ) -> None:
         self._report = report
-        self._methods: dict[str, Timings] = {}
+        self._certificates = certificates
+        self._open_streams = open_streams
+        self._methods: defaultdict[str, Timings] = defaultdict(Timings)
 
     def timings(self, method: str) -> Timings:
-        return self._methods.setdefault(method, Timings())
+        return self._methods[method]
 
     def collect(self) -> Iterator[Metric]:
         status, problems = self._report()
@@ -52,12 +57,17 @@ class Metrics(Collector):
         yield from _events(status)
         yield from _tables(status)
         yield GaugeMetricFamily("uactl_problems", "Faults that `uactl status` shows now", len(problems))
+        yield GaugeMetricFamily("uactl_open_streams", "StepStream calls that are open", self._open_streams())
+        if self._certificates:
+            ends_s = min(certificate.ends_s for certificate in self._certificates)
+            about = "When the server's certificate or its clients' authority expires"
+            yield GaugeMetricFamily("uactl_certificate_expiry_timestamp_seconds", about, ends_s)
 
     def _calls(self) -> Iterator[Metric]:
         latency = HistogramMetricFamily("uactl_call_seconds", "Time to answer a call", labels=["method"])
         refusals = CounterMetricFamily("uactl_refusals", "Refused calls", labels=["method", "code"])
         bounds = [*map(str, _BOUNDS_S), "+Inf"]
-        for method, timings in self._methods.items():
+        for method, timings in list(self._methods.items()):
             with timings.lock:
                 buckets = list(zip(bounds, accumulate(timings.counts), strict=True))
                 latency.add_metric([method], buckets, timings.total_s)

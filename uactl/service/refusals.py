@@ -2,6 +2,7 @@
 
 import logging
 from time import monotonic
+from typing import Any
 
 import grpc
 from google.rpc import error_details_pb2, status_pb2
@@ -39,11 +40,12 @@ class Refusals:
         return refusal
 
 
-def to_status(refusal: Refusal) -> grpc.Status:
+async def abort(rpc: "grpc.aio.ServicerContext[Any, Any]", refusal: Refusal) -> None:
+    """End a call with the refusal as its status. This raises."""
     status = status_pb2.Status(code=refusal.code, message=refusal.message)
     status.details.add().Pack(error_details_pb2.ErrorInfo(reason=refusal.reason, domain=DOMAIN))
     if refusal.field:
         violation = {"field": refusal.field, "description": refusal.problem}
         status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
-    converted: grpc.Status = rpc_status.to_status(status)
-    return converted
+    converted = rpc_status.to_status(status)
+    await rpc.abort(converted.code, converted.details, converted.trailing_metadata)

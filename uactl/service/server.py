@@ -1,46 +1,43 @@
 """A controller on a port."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from typing import TYPE_CHECKING, Self, cast
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self
 
 import grpc
-from grpc_health.v1 import health, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from google.protobuf.descriptor import ServiceDescriptor
 
-from uactl.core.config import check_whole
+from uactl.core.config import BUILT_IN_POLICIES, check_whole
 from uactl.core.errors import InvalidInput
+from uactl.core.messages import Status
 from uactl.service.address import Address
 from uactl.service.admin import AdminCalls
 from uactl.service.batches import BatchCalls
-from uactl.service.dispatch import Answer, Dispatcher
+from uactl.service.dispatch import Dispatcher, Route, python_name
 from uactl.service.gate import Gate, Role, Roles
-from uactl.service.health import Health
+from uactl.service.listener import Listener
 from uactl.service.metrics import Metrics
+from uactl.service.observer import Observed, Observer
+from uactl.service.streams import Streams
 from uactl.service.tickets import MAX_OFFSET, new_offset
 from uactl.service.verbs import VehicleCalls
-from uactl.service.workers import Workers
 from uactl.v1 import admin_pb2, controller_pb2
-from uactl.wire import DEFAULT_ADDRESS, KEEPALIVE
+from uactl.wire import DEFAULT_ADDRESS, keepalive
 from uactl.wire.limits import Limits
-from uactl.wire.tls import Tls, server_credentials
+from uactl.wire.tls import Tls, own_certificates, server_credentials
 
 if TYPE_CHECKING:
     from uactl.controller import Controller
     from uactl.durable import DurableController
     from uactl.sharing import Sharing
 
-_SERVICES = (
-    controller_pb2.DESCRIPTOR.services_by_name["ControllerService"],
-    admin_pb2.DESCRIPTOR.services_by_name["AdminService"],
-)
-_NAMES = [service.full_name for service in _SERVICES]
-# Decisions are made one at a time. More threads only keep a call whose message is slow to arrive from
-# holding up the rest, and they start only when needed.
-_THREADS = 64
+_CONTROLLER = controller_pb2.DESCRIPTOR.services_by_name["ControllerService"]
+_ADMIN = admin_pb2.DESCRIPTOR.services_by_name["AdminService"]
+_PERIOD_CALLS = ("Step", "Measure", "Estimate", "Update", "Associate", "Report")
 _CALLS_PER_CONNECTION = 16
-_DRAIN_S = 5.0
+_SHORTEST_PERIOD_S = (
+    0.5  # for keepalives. The server only frees memory, so it can wait longer than a vehicle.
+)
 _NO_ROLES = Roles()
 _DEFAULT_LIMITS = Limits()
 
@@ -70,32 +67,52 @@ class Server:
         offset = new_offset() if ticket_offset is None else ticket_offset
         check_whole("ticket_offset", offset, 0, MAX_OFFSET)
 
-        admin = AdminCalls(controller, sharing)
-        answers = _answers(
-            VehicleCalls(controller, offset), BatchCalls(controller, offset, limits.max_batch), admin
-        )
-        self.metrics = Metrics(admin.report)
+        certificates = own_certificates(tls)
+        self._controller = controller
+        self._observer: Observer | None = None
+        self._vehicle_calls = VehicleCalls(controller, offset)
+        self._batch_calls = BatchCalls(controller, offset, limits.max_batch)
+        self._admin_calls = AdminCalls(controller, sharing, certificates)
+        self.metrics = Metrics(self.status, certificates, lambda: len(streams))
+
         lock = threading.Lock()
         turn = getattr(controller, "together", lambda: lock)
-        dispatcher = Dispatcher(
-            Gate(roles if certified else None, limits.max_calls_per_s), turn, self.metrics
-        )
+        gate = Gate(roles if certified else None, limits.max_calls_per_s)
+        dispatcher = self._dispatcher = Dispatcher(gate, turn, self.metrics, limits.max_concurrent_calls)
+        routes = {each.full_name: dict(self._routes(each)) for each in (_CONTROLLER, _ADMIN)}
+        handlers = {
+            service: {name: dispatcher.handler(route) for name, route in methods.items()}
+            for service, methods in routes.items()
+        }
+        streams = Streams(dispatcher, routes[_CONTROLLER.full_name]["Step"], limits.max_streams)
+        handlers[_CONTROLLER.full_name]["StepStream"] = streams.handler
 
-        self._threads = cast(ThreadPoolExecutor, Workers(_THREADS))
-        self._server = grpc.server(
-            self._threads, options=_options(limits), maximum_concurrent_rpcs=limits.max_concurrent_calls
-        )
-        self._health = Health(_NAMES, lambda: not getattr(controller, "problem", None))
-        self._register(dispatcher, answers)
-        self.address = self._bind(address, credentials)
-        self._server.start()
-        self._health.start()
+        options = _options(limits, controller.config.period_s)
+        self._listener = Listener(handlers, streams, options, self._is_well, certificates)
+        self.address = self._listener.start(address, credentials)
+
+    def status(self) -> tuple[Status, list[str]]:
+        """What `GetStatus` answers: the controller's status, and what is wrong now."""
+        return self._admin_calls.status()
+
+    @property
+    def observer(self) -> Observer | None:
+        """If set, it is called with each verb's name, arguments by name and result, one verb at a time.
+
+        Callers wait for it. The tickets that it sees are the controller's own, without the offset.
+        """
+        return self._observer
+
+    @observer.setter
+    def observer(self, observer: Observer | None) -> None:
+        seen: Any = self._controller if observer is None else Observed(self._controller, observer)
+        self._observer = observer
+        self._vehicle_calls.controller = self._batch_calls.controller = seen
 
     def close(self) -> None:
         """Turn unhealthy, refuse new calls, and finish those under way. The controller stays open."""
-        self._health.close()
-        self._server.stop(_DRAIN_S).wait()
-        self._threads.shutdown()
+        self._listener.close()
+        self._dispatcher.close()
 
     def __enter__(self) -> Self:
         return self
@@ -103,24 +120,22 @@ class Server:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _register(self, dispatcher: Dispatcher, answers: dict[str, tuple[Role, Answer]]) -> None:
-        for service in _SERVICES:
-            handlers = {each.name: dispatcher.handler(each, *answers[each.name]) for each in service.methods}
-            self._server.add_registered_method_handlers(service.full_name, handlers)
-        health_pb2_grpc.add_HealthServicer_to_server(self._health.servicer, self._server)
-        reflection.enable_server_reflection(
-            [*_NAMES, health.SERVICE_NAME, reflection.SERVICE_NAME], self._server
-        )
+    def _is_well(self) -> bool:
+        return not getattr(self._controller, "problem", None)
 
-    def _bind(self, address: Address, credentials: grpc.ServerCredentials | None) -> str:
-        try:
-            if credentials is None:
-                port = self._server.add_insecure_port(str(address))
-            else:
-                port = self._server.add_secure_port(str(address), credentials)
-        except RuntimeError:
-            raise InvalidInput("listen", f"cannot listen on {address}") from None
-        return str(replace(address, port=port))
+    def _routes(self, service: ServiceDescriptor) -> Iterator[tuple[str, Route]]:
+        """Each single call is answered by the method of its name, whose class decides the roles."""
+        groups: dict[object, Role] = {
+            self._vehicle_calls: Role.VEHICLE | Role.RAN,
+            self._batch_calls: Role.RAN,
+            self._admin_calls: Role.ADMIN if service is _ADMIN else Role.VEHICLE | Role.RAN | Role.ADMIN,
+        }
+        is_built_in = self._controller.config.policy in BUILT_IN_POLICIES  # a user's may take any time
+        for method in service.methods:
+            if method.name != "StepStream":
+                name, is_quick = python_name(method), is_built_in and method.name in _PERIOD_CALLS
+                group = next(group for group in groups if hasattr(group, name))
+                yield method.name, Route(method, groups[group], getattr(group, name), is_quick)
 
 
 def check_listening(
@@ -134,38 +149,11 @@ def check_listening(
     return address.claim(), None if tls is None else server_credentials(tls)
 
 
-def _answers(vehicle: VehicleCalls, batch: BatchCalls, admin: AdminCalls) -> dict[str, tuple[Role, Answer]]:
-    """Who may make each call, and what answers it."""
-    drivers = Role.VEHICLE | Role.RAN
-    return {
-        "Step": (drivers, vehicle.step),
-        "Measure": (drivers, vehicle.measure),
-        "MeasureBatch": (Role.RAN, batch.measure_batch),
-        "SetPreference": (Role.ADMIN, admin.set_preference),
-        "Estimate": (drivers, vehicle.estimate),
-        "Update": (drivers, vehicle.update),
-        "Associate": (drivers, vehicle.associate),
-        "Report": (drivers, vehicle.report),
-        "Leave": (drivers, vehicle.leave),
-        "StepBatch": (Role.RAN, batch.step_batch),
-        "EstimateBatch": (Role.RAN, batch.estimate_batch),
-        "UpdateBatch": (Role.RAN, batch.update_batch),
-        "AssociateBatch": (Role.RAN, batch.associate_batch),
-        "ReportBatch": (Role.RAN, batch.report_batch),
-        "GetConfig": (drivers | Role.ADMIN, admin.get_config),
-        "AddCell": (Role.ADMIN, admin.add_cell),
-        "RemoveCell": (Role.ADMIN, admin.remove_cell),
-        "SetInService": (Role.ADMIN, admin.set_in_service),
-        "GetStatus": (Role.ADMIN, admin.get_status),
-        "Explain": (Role.ADMIN, admin.explain),
-    }
-
-
-def _options(limits: Limits) -> list[tuple[str, int]]:
+def _options(limits: Limits, period_s: float) -> list[tuple[str, int]]:
     return [
         ("grpc.so_reuseport", 0),  # or a second learner would silently take half of the connections
         ("grpc.max_receive_message_length", limits.max_message_bytes),
         ("grpc.max_concurrent_streams", _CALLS_PER_CONNECTION),
-        ("grpc.http2.min_ping_interval_without_data_ms", 1000),
-        *KEEPALIVE,
+        ("grpc.http2.min_ping_interval_without_data_ms", 100),
+        *keepalive(max(period_s, _SHORTEST_PERIOD_S)),
     ]

@@ -33,13 +33,13 @@ _OUTCOMES = {outcome: getattr(types_pb2, f"OUTCOME_{outcome.name}") for outcome 
 
 class VehicleCalls:
     def __init__(self, controller: "Controller | DurableController", ticket_offset: int) -> None:
-        self._controller = controller
+        self.controller = controller
         self._offset = ticket_offset
         # The (ticket, vehicle) of recent steps, since asking the controller costs as much as a verb.
         self._recent = [(0, "")] * _RECENT
 
     def step(self, request: pb.StepRequest, caller: str | None) -> pb.StepResponse:
-        controller, vehicle = self._controller, _acting_as(request.vehicle, caller)
+        controller, vehicle = self.controller, _acting_as(request.vehicle, caller)
 
         # Everything is checked before anything is learned, so that a refused call changes nothing.
         if request.request_id < 0:
@@ -70,34 +70,34 @@ class VehicleCalls:
 
     def measure(self, request: pb.MeasureRequest, caller: str | None) -> pb.MeasureResponse:
         vehicle = _acting_as(request.vehicle, caller)
-        self._controller.measure(vehicle, *measurement_from_wire(request.measurement))
+        self.controller.measure(vehicle, *measurement_from_wire(request.measurement))
         return pb.MeasureResponse()
 
     def estimate(self, request: pb.EstimateRequest, caller: str | None) -> pb.EstimateResponse:
         vehicle = _acting_as(request.vehicle, caller)
-        estimate = self._controller.estimate(vehicle, context_from_wire(request.context), **_options(request))
+        estimate = self.controller.estimate(vehicle, context_from_wire(request.context), **_options(request))
         reply = pb.EstimateResponse()
         fill_estimate(reply.estimate, estimate, estimate.ticket + self._offset)
         return reply
 
     def update(self, request: pb.UpdateRequest, caller: str | None) -> pb.UpdateResponse:
         ticket, cell, rate_bps, _ = _reward(request.reward)
-        outcome = self._controller.update(self._ticket(ticket, caller), cell, rate_bps)
+        outcome = self.controller.update(self._ticket(ticket, caller), cell, rate_bps)
         return pb.UpdateResponse(outcome=_OUTCOMES[outcome])
 
     def associate(self, request: pb.AssociateRequest, caller: str | None) -> pb.AssociateResponse:
-        association = self._controller.associate(self._ticket(request.ticket, caller))
+        association = self.controller.associate(self._ticket(request.ticket, caller))
         reply = pb.AssociateResponse()
         fill_association(reply.association, association, request.ticket)
         return reply
 
     def report(self, request: pb.ReportRequest, caller: str | None) -> pb.ReportResponse:
         ticket, cell, rate_bps, handover = _reward(request.reward)
-        outcome = self._controller.report(self._ticket(ticket, caller), cell, rate_bps, handover=handover)
+        outcome = self.controller.report(self._ticket(ticket, caller), cell, rate_bps, handover=handover)
         return pb.ReportResponse(outcome=_OUTCOMES[outcome])
 
     def leave(self, request: pb.LeaveRequest, caller: str | None) -> pb.LeaveResponse:
-        self._controller.leave(_acting_as(request.vehicle, caller))
+        self.controller.leave(_acting_as(request.vehicle, caller))
         return pb.LeaveResponse()
 
     def _ticket(self, wire_ticket: int, owner: str | None) -> int:
@@ -105,16 +105,16 @@ class VehicleCalls:
         ticket = wire_ticket - self._offset
         if ticket > 0 and self._recent[ticket % _RECENT] == (ticket, owner):
             return ticket
-        if not 1 <= ticket <= self._controller._last_ticket:
+        if not 1 <= ticket <= self.controller._last_ticket:
             raise UnknownTicket("ticket", f"this controller did not issue {wire_ticket}")
-        if owner is not None and not self._controller.owns(owner, ticket):
+        if owner is not None and not self.controller.owns(owner, ticket):
             raise Forbidden(f"ticket {wire_ticket} was not issued to {owner!r}")
         return ticket
 
     def _prepare_estimate(
         self, request: pb.StepRequest, measurements: list[tuple[Context, dict[str, float]]]
     ) -> Callable[[], Estimate]:
-        controller, vehicle = self._controller, request.vehicle
+        controller, vehicle = self.controller, request.vehicle
         context, options = context_from_wire(request.context), _options(request)
         if (context.x_m, context.y_m, context.lat, context.lon) == (None,) * 4:
             # Such a period needs a recent report, and the controller has not yet seen those of this call.
@@ -127,7 +127,7 @@ class VehicleCalls:
     def _prepare_rewards(
         self, field: str, wires: Sequence[_WireReward], vehicle: str
     ) -> list[Callable[[], Outcome]]:
-        prepare, calls = self._controller._prepare, []
+        prepare, calls = self.controller._prepare, []
         for wire in _at_most(MAX_STEP_REWARDS, field, wires):
             wire_ticket, cell, rate_bps, handover = _reward(wire)
             try:

@@ -40,6 +40,11 @@ class ControllerServiceStub(object):
                 request_serializer=uactl_dot_v1_dot_controller__pb2.StepRequest.SerializeToString,
                 response_deserializer=uactl_dot_v1_dot_controller__pb2.StepResponse.FromString,
                 _registered_method=True)
+        self.StepStream = channel.stream_stream(
+                '/uactl.v1.ControllerService/StepStream',
+                request_serializer=uactl_dot_v1_dot_controller__pb2.StepStreamRequest.SerializeToString,
+                response_deserializer=uactl_dot_v1_dot_controller__pb2.StepStreamResponse.FromString,
+                _registered_method=True)
         self.Measure = channel.unary_unary(
                 '/uactl.v1.ControllerService/Measure',
                 request_serializer=uactl_dot_v1_dot_controller__pb2.MeasureRequest.SerializeToString,
@@ -113,6 +118,15 @@ class ControllerServiceServicer(object):
 
     def Step(self, request, context):
         """A whole period in one round trip: rewards and measurement reports in, an estimate and an association out.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def StepStream(self, request_iterator, context):
+        """Step again and again on one open call, which is quicker. Each message gets one answer, in order. A refused
+        one is answered with its error and leaves the stream open; only one past the size limit ends it. If a
+        stream ends before an answer, send the same message on a new one.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -217,6 +231,11 @@ def add_ControllerServiceServicer_to_server(servicer, server):
                     request_deserializer=uactl_dot_v1_dot_controller__pb2.StepRequest.FromString,
                     response_serializer=uactl_dot_v1_dot_controller__pb2.StepResponse.SerializeToString,
             ),
+            'StepStream': grpc.stream_stream_rpc_method_handler(
+                    servicer.StepStream,
+                    request_deserializer=uactl_dot_v1_dot_controller__pb2.StepStreamRequest.FromString,
+                    response_serializer=uactl_dot_v1_dot_controller__pb2.StepStreamResponse.SerializeToString,
+            ),
             'Measure': grpc.unary_unary_rpc_method_handler(
                     servicer.Measure,
                     request_deserializer=uactl_dot_v1_dot_controller__pb2.MeasureRequest.FromString,
@@ -311,6 +330,33 @@ class ControllerService(object):
             '/uactl.v1.ControllerService/Step',
             uactl_dot_v1_dot_controller__pb2.StepRequest.SerializeToString,
             uactl_dot_v1_dot_controller__pb2.StepResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def StepStream(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/uactl.v1.ControllerService/StepStream',
+            uactl_dot_v1_dot_controller__pb2.StepStreamRequest.SerializeToString,
+            uactl_dot_v1_dot_controller__pb2.StepStreamResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -16,9 +16,11 @@ class Limits:
     max_batch: int = 4096
     max_concurrent_calls: int = 512
     max_calls_per_s: float = 2000.0
+    max_streams: int = 4096
 
     def __post_init__(self) -> None:
         check_whole("max_message_bytes", self.max_message_bytes, 1024, 1 << 30)
         check_whole("max_batch", self.max_batch, 1, 1 << 24)
         check_whole("max_concurrent_calls", self.max_concurrent_calls, 1, 1 << 20)
         check_number("max_calls_per_s", self.max_calls_per_s, 1)
+        check_whole("max_streams", self.max_streams, 0, 1 << 20)

@@ -8,6 +8,7 @@ from pathlib import Path
 import grpc
 
 from uactl.core.errors import InvalidInput
+from uactl.wire.certificates import Certificate, certificates_in
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +39,15 @@ def server_credentials(tls: Tls) -> grpc.ServerCredentials:
 def channel_credentials(tls: Tls) -> grpc.ChannelCredentials:
     ca, cert, key = _read(tls)
     return grpc.ssl_channel_credentials(ca, key, cert)
+
+
+def own_certificates(tls: Tls | None) -> list[Certificate]:
+    """What this end's handshakes depend on: the first of its chain to expire, and the last authority to."""
+    found = []
+    for path, kind, pick in ((tls.cert, "certificate", min), (tls.ca, "authority", max)) if tls else ():
+        if path is not None and (held := certificates_in(Path(path).read_bytes(), f"the {kind} in {path}")):
+            found.append(pick(held, key=lambda certificate: certificate.ends_s))
+    return found
 
 
 def _read(tls: Tls) -> list[bytes | None]:
