@@ -38,7 +38,10 @@ def register(app: typer.Typer) -> None:
 def tap(
     kind: Annotated[str, typer.Argument(help=f"{', '.join(KINDS)}, or module:Class.")],
     source: Annotated[
-        str, typer.Argument(help="A saved file, a serial port, or an address like ws://HOST:8001.")
+        str,
+        typer.Argument(
+            help="A file, - for standard input, a serial port, or an address like ws://HOST:8001."
+        ),
     ],
     keys: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of the feed.")

@@ -40,6 +40,7 @@ class Tap:
         follow: bool = False,
     ) -> None:
         self._source, self._complain, self._everything, self._follow = source, complain, everything, follow
+        self._path = Path("/dev/stdin" if source.address == "-" else source.address)
         self._first_trouble: Trouble | None = None
         self._has_idle_links = False
         self.counts = Counter({"frames": 0, "skipped": 0, "malformed": 0, "idle": 0, "shown": 0})
@@ -71,23 +72,26 @@ class Tap:
         self._complain("every UE is idle, so there is no sample; --all shows them")
 
     def _why_nothing(self) -> str:
-        source, path = self._source, Path(self._source.address)
+        source, path = self._source, self._path
         kind = _kind_of(source)
         if not self.counts["frames"]:
             return "is empty" if path.is_file() else "sent nothing"
         nothing = f"holds nothing that {kind} can read"
         if path.is_file() and (other := _kind_that_reads(path, kind)):
             return f"{nothing}; try `uactl tap {other}`"
-        if self._first_trouble:
-            return f"{nothing}: {self._first_trouble.detail}"
+        needed = f". It needs {source.form}" if source.form and path.is_file() else ""
+        if trouble := self._first_trouble:
+            return f"{nothing}: {trouble.detail}{needed if trouble.kind == 'malformed' else ''}"
         if source.passed_over:
             return f"{nothing}, only {'; '.join(reason for reason, _ in source.passed_over.most_common(3))}"
         if self.counts["idle"]:
             return f"has measurements, but none with what reward = {source.reward!r} needs; --all shows them"
-        return f"{nothing}: no fix, sample, measurement report or handover"
+        return f"{nothing}: no fix, sample, measurement report or handover{needed}"
 
     def _frames(self, seconds: float) -> Iterator[bytes]:
-        source, path, until_s = self._source, Path(self._source.address), time.monotonic() + seconds
+        source, path, until_s = self._source, self._path, time.monotonic() + seconds
+        if source.address == "-":
+            return source.split(path)
         if "://" in source.address or path.is_char_device() or path.is_socket():
             return self._live(source.listen, until_s)
         if path.is_file() and saved.is_capture(path):

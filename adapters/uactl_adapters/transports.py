@@ -189,4 +189,6 @@ def split_lines(read: Callable[[], bytes | None]) -> Frames:
             rest = b""
         yield from (line for line in lines if line.strip())
         yield None
+    if rest.strip():
+        yield rest
     raise ConnectionError("the far end closed the connection")

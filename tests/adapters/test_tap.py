@@ -2,13 +2,15 @@ import json
 import os
 import pty
 import socket
+import subprocess
+import sys
 import tty
 
 import pytest
 import zmq
 from typer.testing import CliRunner
 
-from tests.adapters.live import free_ports, source
+from tests.adapters.live import PATIENCE_S, free_ports, source
 from tests.adapters.sources import logs
 from tests.adapters.sources.frames import RMC, TPV, UE, datagram, edgeric_5g, pmt_double, sentence
 from tests.needs import ROOT, shared
@@ -123,6 +125,8 @@ def test_each_cell_of_a_report_is_a_line_and_so_is_each_step_of_a_handover(tmp_p
         ("oai-mac", logs.oai_mac_ue(1, 9, 99), "add --follow"),
         ("oai-rrc", logs.oai_rrc(logs.oai_rrc_ue(3, 1, 21)), "without a measurement report"),
         ("oai-rrc", logs.oai_mac_ue(1, 9, 99), "try `uactl tap oai-mac`"),
+        ("srsran", "time;nof_ue;dl_brate\n1.0;1;5e6\n", "It needs the JSON metrics"),
+        ("edgeric", "\x08\x01\x08\x02", "several frames run together"),
         ("sdr", sentence(RMC).decode(), "try `uactl tap nmea`"),
     ],
     ids=lambda value: value[:20],
@@ -131,6 +135,12 @@ def test_a_file_that_gives_nothing_is_an_error_with_its_cause(tmp_path, kind, te
     (tmp_path / "saved").write_text(text)
     with pytest.raises(InvalidInput, match=cause):
         tap(kind, tmp_path / "saved")
+
+
+def test_standard_input():
+    command = [sys.executable, "-m", "uactl", "tap", "ocudu-log", "-"]
+    shown = subprocess.check_output(command, input=logs.report(0, 1, {7: 60}), text=True, timeout=PATIENCE_S)
+    assert json.loads(shown)["rsrp_dbm"] == -97
 
 
 def test_a_reward_that_the_file_cannot_give_is_not_blamed_on_idle_ues(tmp_path):

@@ -41,6 +41,8 @@ class Source(ABC):
 
     needs: ClassVar[tuple[str, ...]] = ()
     """The keys that a bridge must be given, because no frame of this kind holds them."""
+    form: ClassVar[str] = ""
+    """What a saved file has to hold, in words for a user whose file holds something else."""
     follows_files: ClassVar[bool] = False
     """Whether the live feed may be a plain file that the stack keeps writing."""
 
@@ -122,6 +124,8 @@ class ZeroMqSource(Source):
 
     socket: str = "sub"
     topic: str = ""
+
+    form = "one frame, or a capture of `uactl tap --save`"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -54,6 +54,8 @@ class EdgeRic(ZeroMqSource):
 
     def parse(self, frame: bytes) -> Iterator[Measurement]:
         message = _decode(frame)
+        if len(message.get((1, _VARINT), [])) > 1:
+            raise ValueError("several frames run together, and nothing tells where each ends")
         ues = [(_decode(ue), True) for ue in message.get((3, _BYTES), [])]
         ues += [(_decode(ue), False) for ue in message.get((2, _BYTES), [])]
         slots = {

@@ -35,6 +35,7 @@ class GnuRadio(ZeroMqSource):
     role: str = "probe"
 
     needs = ("cell", "vehicle")
+    form = "PMT messages back to back, or a file sink's items with `sink` set to their type"
 
     def __post_init__(self) -> None:
         super().__post_init__()

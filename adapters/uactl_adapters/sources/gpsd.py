@@ -23,6 +23,8 @@ class Gpsd(Source):
 
     device: str | None = None
 
+    form = "JSON as `gpspipe -w` prints it"
+
     _last: dict[str | None, Fix] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:

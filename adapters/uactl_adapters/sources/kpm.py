@@ -28,6 +28,8 @@ class Kpm(Source):
     metric: str = "DRB.UEThpUl"
     bps_per_unit: float = 1000.0
 
+    form = "indications as uactl's xApp sends them"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_id("metric", self.metric)

@@ -12,7 +12,7 @@ from functools import reduce
 from operator import xor
 
 from uactl.core.errors import InvalidInput
-from uactl_adapters.model import Event, Fix
+from uactl_adapters.model import Event, Fix, Trouble
 from uactl_adapters.sources.base import Source, each
 
 MPS_PER_KNOT = 1852 / 3600
@@ -74,20 +74,23 @@ class _Receiver:
 
 @dataclass(kw_only=True)
 class Nmea(Source):
+    form = "NMEA 0183 sentences of the kinds RMC, GGA, GNS or GLL"
+
     _receivers: dict[str | None, _Receiver] = field(init=False, default_factory=dict)
 
     def parse(self, frame: bytes) -> Iterator[Event]:
         """A datagram may hold several sentences."""
         for line in filter(None, map(str.strip, frame.decode("latin-1").split("\n"))):
-            yield from each(list(_SENTENCE.finditer(line)) or [line], self._sentence)
+            sentences = list(_SENTENCE.finditer(line))
+            yield from each(sentences, self._sentence)
+            if not sentences:
+                yield Trouble("malformed", f"not an NMEA sentence: {line!r:.60}")
 
     def finish(self) -> Iterator[Fix]:
         for receiver in self._receivers.values():
             yield from receiver.release()
 
-    def _sentence(self, parts: re.Match[str] | str) -> Iterator[Fix]:
-        if isinstance(parts, str):
-            raise ValueError(f"not an NMEA sentence: {parts!r:.60}")
+    def _sentence(self, parts: re.Match[str]) -> Iterator[Fix]:
         kind = _KIND.match(parts["sentence"])
         if kind is None:
             self.pass_over("sentences that hold no position")

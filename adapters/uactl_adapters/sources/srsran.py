@@ -30,6 +30,8 @@ class Srsran(Source):
     link: str = "up"
     mcs_table: str = ""
 
+    form = "the JSON metrics of a gNB or an eNB, or the UE table on a gNB's console"
+
     _table: Table = field(init=False, default_factory=Table)
     _qam64_ues: set[tuple[str | None, str]] = field(init=False, default_factory=set)
 

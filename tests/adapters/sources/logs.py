@@ -78,15 +78,15 @@ def oai_rrc_ue(cu_id, rnti, du, levels=(), age_s=0, identity=0xABC):
     return text
 
 
-def oai_rrc(*ues, year=2025):
-    """Two DUs, with association ids 21 and 22, and PCIs 7 and 8."""
+def oai_rrc(*ues, year=2025, pcis=(7, 8)):
+    """Two DUs, with association ids 21 and 22."""
     text = "".join(ues) + "\n2 connected DUs \n"
-    for n in (1, 2):
+    for n, pci in enumerate(pcis, 1):
         text += f"[{n}] DU ID {n} (du-{n}) assoc_id {20 + n}: "
         if year == 2025:
-            text += f"nrCellID {n}, PCI {6 + n}, SSB ARFCN 2071387\n"
+            text += f"nrCellID {n}, PCI {pci}, SSB ARFCN 2071387\n"
         else:
-            text += f"1 cell\n  [1] nrCellID {n}, PCI {6 + n}, Mode TDD, SSB ARFCN 2071387\n"
+            text += f"1 cell\n  [1] nrCellID {n}, PCI {pci}, Mode TDD, SSB ARFCN 2071387\n"
         text += "    TDD: band 257 ARFCN 2071003 SCS 120 (kHz) PRB 66\n"
     return text
 

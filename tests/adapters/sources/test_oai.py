@@ -4,10 +4,11 @@ from contextlib import closing
 
 import pytest
 
+from tests.adapters.bridge.bench import Bench
 from tests.adapters.live import source, wait_for
 from tests.adapters.sources.logs import OAI_TIMINGS, oai_mac_ue, oai_rrc, oai_rrc_ue
 from uactl import InvalidInput
-from uactl_adapters import Measurement, MeasurementReport, Mobility, Release, Trouble, UeIds
+from uactl_adapters import Handover, Measurement, MeasurementReport, Mobility, Release, Trouble, UeIds
 
 LEVELS = [(7, -80), (8, -91)]
 
@@ -122,3 +123,29 @@ def test_a_live_file_gives_neither_what_it_held_before_nor_its_empty_moments(tmp
         file.write_text(oai_mac_ue(1, 19, goodput=2.0))
         _, link = feed.read(wait_for(lambda: next(frames)))
     assert (link.reward_bps, link.time_s) == (2e6, pytest.approx(file.stat().st_mtime, abs=1e-3))
+
+
+def test_a_bridge_commands_and_follows_a_vehicle_on_these_files():
+    bench = Bench("car", max_rate_bps=1e8)
+    rrc, macs = source("oai-rrc"), {cell: source("oai-mac", cell=cell) for cell in "ab"}
+
+    def second(cell, rnti):
+        pci, written = "ab".index(cell) + 1, f"written {bench.now_s:.3f}\n"
+        ue = oai_rrc_ue(3, rnti, 20 + pci, [(pci, -80), (3 - pci, -81)])
+        bench.log(*rrc.read((written + oai_rrc(ue, pcis=(1, 2))).encode()))
+        listed = {cell: oai_mac_ue(rnti, int(bench.now_s), goodput=5.0 * pci)}
+        frames = [
+            mac.read((written + listed.get(name, "") + OAI_TIMINGS).encode()) for name, mac in macs.items()
+        ]
+        bench.period(*frames[0], *frames[1])
+
+    for _ in range(5):
+        second("a", 0xA)
+    bench.controller.wants["car"] = "b"
+    second("a", 0xA)
+    for _ in range(4):
+        second("b", 0xB)
+    assert [(it.f1ap_id, it.target.pci) for it in bench.outputs if isinstance(it, Handover)] == [(3, 2)]
+    assert (bench.where("car"), bench.count("confirmed")) == ("b/11", 1)
+    assert set(bench.controller.reports) == {("car", "a", 5e6), ("car", "b", 10e6)}
+    assert bench.controller.measured[-1].rsrp_dbm == {"b": -80, "a": -81}

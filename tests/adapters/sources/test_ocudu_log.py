@@ -198,7 +198,8 @@ def test_a_socket(family, tmp_path, monkeypatch):
     with socket.create_server(("127.0.0.1", 0) if is_tcp else "log", family=family) as server:
         address = f"tcp://127.0.0.1:{server.getsockname()[1]}" if is_tcp else "log"
         with closing(Listener(address)) as listener, server.accept()[0] as connection:
-            connection.sendall(report(0, 1, {7: 10}).encode())
+            connection.sendall(report(0, 1, {7: 10}).strip().encode())
+            connection.shutdown(socket.SHUT_WR)
             assert listener.next().rsrp_dbm == {"7": -147}
 
 

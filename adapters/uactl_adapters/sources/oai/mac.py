@@ -49,6 +49,7 @@ class OaiMac(StatisticsFile):
     cell_index: int = 0
 
     needs = ("cell",)
+    form = "nrMAC_stats.log"
 
     _totals: dict[str, _Totals] = field(init=False, default_factory=dict)
     _period_s: float = field(init=False, default=_FILE_PERIOD_S)

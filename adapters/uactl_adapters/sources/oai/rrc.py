@@ -38,6 +38,8 @@ class _Ue:
 
 @dataclass(kw_only=True)
 class OaiRrc(StatisticsFile):
+    form = "nrRRC_stats.log"
+
     # By CU UE ID and random identity, since a CU that has restarted gives out the same ids again.
     _ues: dict[tuple[int, str], _Ue] = field(init=False, default_factory=dict)
 

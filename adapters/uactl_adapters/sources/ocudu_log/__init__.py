@@ -35,6 +35,7 @@ _NO_REPORTS = "the log leaves out what measurement reports hold; set log.rrc_lev
 
 @dataclass(kw_only=True)
 class OcuduLog(Source):
+    form = "the log with rrc_level and cu_level at debug"
     follows_files = True
 
     _contexts: Contexts = field(init=False, default_factory=Contexts)
