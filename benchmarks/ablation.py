@@ -71,7 +71,7 @@ def shaded(period, scene):
 
 def switch(controller, tuning):
     for name, value in tuning.items():
-        controller._engine.ledger.settings[name] = value
+        controller._engine.policy.settings[name] = value
     return controller
 
 

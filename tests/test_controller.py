@@ -5,6 +5,7 @@ import gc
 import hashlib
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
@@ -109,7 +110,8 @@ def test_threads_get_their_own_answers_while_cells_change_and_snapshots_are_take
     def vehicle(number):
         cell, tickets = ("north", "south")[number % 2], []
         for _, context, rates_bps in visits(number, periods, vehicles=1):
-            estimate, association = period(controller, f"car-{number}", context, rates_bps, [cell])
+            now = replace(context, time_s=0)  # since threads keep no common pace
+            estimate, association = period(controller, f"car-{number}", now, rates_bps, [cell])
             assert (estimate.probe_cell, association.cell, association.ticket) == (
                 cell,
                 cell,

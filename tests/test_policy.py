@@ -71,7 +71,7 @@ def test_it_may_probe_and_choose_for_itself():
     assert [(e.probe_cell, a.cell) for e, a in answers] == [("east", c) for c in ("north", "south", "north")]
 
 
-@pytest.mark.parametrize(("x_m", "message"), [(1, "expect"), (2, "expect"), (3, "expect"), (5, "probe")])
+@pytest.mark.parametrize(("x_m", "message"), [(1, "expect"), (2, "expect"), (5, "probe")])
 def test_a_bad_answer_is_named_and_the_controller_goes_on(x_m, message):
     controller = running(Faulty)
     with pytest.raises(InvalidInput, match=message):

@@ -10,7 +10,7 @@ from tests.service.town import PATIENCE_S, at, drive, eventually, rate, served, 
 from uactl import Association, Cell, Context, Controller, InvalidInput, UactlError
 from uactl.a3 import a3_cell
 from uactl.client import Client, VehicleAgent
-from uactl.core.onboard import Sampler
+from uactl.core.engine.onboard import Sampler
 from uactl.service import Server
 
 

@@ -9,7 +9,7 @@ import pytest
 from tests.core.rigs import NAMES, PYTHON_POLICY, build, config, visits
 from uactl import Estimate, InvalidInput
 from uactl.core.config import BUILT_IN_POLICIES
-from uactl.core.onboard import Sampler
+from uactl.core.engine.onboard import Sampler
 
 
 def offer(ticket=1, **rates_bps):

@@ -145,7 +145,7 @@ def test_a_batch_of_the_wrong_shape(controller):
     with refused(controller, "eligible"):
         estimate_batch(controller, eligible=[None])
     with refused(controller, "cells"):
-        controller.update_batch([8], "north", [5])
+        controller.update_batch([8], {"north"}, [5])
     with refused(controller, "ticket"):
         controller.update_batch([7, 8], ["north"], [5])
     with refused(controller, "rate_bps"):

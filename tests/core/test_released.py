@@ -38,7 +38,7 @@ def write(version, name):
 
 def carry_on(controller):
     """What the open tickets choose, and then what new ones are offered."""
-    controller._engine.ledger.settings["own_share"] = OWN_SHARE
+    controller._engine.policy.settings["own_share"] = OWN_SHARE
     chosen = controller.associate_batch(np.arange(73, 81)).cells
     estimates = controller.estimate_batch(
         ["car-0", "car-7"], time_s=10, x_m=[-30, 40], y_m=-5, heading_deg=90

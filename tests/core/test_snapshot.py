@@ -96,8 +96,8 @@ def test_a_cell_in_the_place_of_a_configured_one_is_restored_as_itself(policy):
 
 def test_a_newer_format_is_named():
     data = build().snapshot()
-    newer = resealed(MAGIC + struct.pack("<I", 3) + data[len(MAGIC) + 4 :])
-    with pytest.raises(StateError, match="format 3, and this release reads formats 1 to 2"):
+    newer = resealed(MAGIC + struct.pack("<I", 4) + data[len(MAGIC) + 4 :])
+    with pytest.raises(StateError, match="format 4, and this release reads formats 1 to 3"):
         Controller.restore(newer)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.core.rigs import NAMES, build, counters, drive, every_map, every_policy, here, period, teach
 from uactl import Cell, Controller
-from uactl.core.tables import NONE, add, find, index, layout, new_table, unindex
+from uactl.core.state.tables import NONE, add, find, index, layout, new_table, unindex
 
 
 @pytest.mark.parametrize("room", [1, 4, 16])
@@ -20,14 +20,13 @@ def test_every_key_is_found_while_others_come_and_go(room):
             gone = rng.choice(list(rows))
             rows[key] = row = rows.pop(gone)
             unindex(table, row)
-            table.rows[row].key = key
-            index(table, row)
+            index(table, row, key)
             assert {key: find(table, key) for key in (*rows, gone)} == {**rows, gone: NONE}
     assert np.count_nonzero(table.slots) == room
 
 
-@every_map
-def test_a_full_map_refuses_new_places_and_goes_on_learning_the_old(policy):
+@pytest.mark.parametrize("policy", ["sd-cc-ucb", "cc-ucb", "cucb"])
+def test_the_paper_s_full_map_refuses_new_places_and_goes_on_learning_the_old(policy):
     controller, rates_bps = build(policy, max_contexts=16), dict.fromkeys(NAMES, 500)
     teach(controller, 1, north=200)
     for step in range(1, 60):

@@ -49,7 +49,7 @@ class VehicleAgent:
         deadline_s: float = 0.02,
         max_unsent_periods: int = 600,
     ) -> None:
-        from uactl.core.onboard import Sampler  # which a plain client does without
+        from uactl.core.engine.onboard import Sampler  # which a plain client does without
 
         check_id("vehicle", vehicle)
         self.deadline_s = check_number("deadline_s", deadline_s, 0, 3600)

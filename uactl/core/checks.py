@@ -1,4 +1,4 @@
-"""Why a request was refused. The fast paths only notice that it is unsound; these checks name the field."""
+"""Checks of a call's arguments, each of which names the field that is wrong."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -38,9 +38,10 @@ def check_report(rsrp_dbm: object) -> dict[str, float]:
 
 
 def context_of(row: Any) -> Context:
-    """The context in a request, a ticket or a sample."""
-    heading_deg = None if np.isnan(row.heading_deg) else float(row.heading_deg)
-    return Context(float(row.time_s), float(row.x_m), float(row.y_m), float(row.speed_mps), heading_deg)
+    """The context in a request, a ticket or a sample, where NaN stands for None."""
+    heading_deg = None if np.isnan(row.heading_deg) else row.heading_deg
+    position = (None, None) if np.isnan(row.x_m) and np.isnan(row.y_m) else (row.x_m, row.y_m)
+    return Context(row.time_s, *position, row.speed_mps, heading_deg)
 
 
 def check_ticket(ticket: Any, issued: int) -> int:
@@ -62,21 +63,27 @@ def count_rows(field: str, values: Any, most: int | None, expected: int | None =
     return len(values)
 
 
-def fill(column: NDArray[Any], field: str, values: Any, kinds: str = "fiu") -> None:
-    """Copy one value for each row, or one for all, into a column. `kinds` are the NumPy kinds allowed."""
-    if type(values) is np.ndarray and values.shape == column.shape and values.dtype.kind in kinds:
-        column[...] = values  # the usual case, in the fewest steps
-        return
+def numbers_of(field: str, values: Any, kinds: str = "fiu") -> NDArray[Any]:
+    """`values` as an array of one of the NumPy `kinds`."""
+    if isinstance(values, np.ndarray) and type(values) is not np.ndarray and np.ma.is_masked(values):
+        raise InvalidInput(field, "has masked rows; fill them in, or leave them out")
     try:
         array = np.asarray(values)
-    except ValueError:
+    except (TypeError, ValueError):
         array = np.asarray(None)
     if array.size and array.dtype.kind not in kinds:
         wanted = {"fiu": "numbers", "iu": "whole numbers", "b": "True or False"}[kinds]
         raise InvalidInput(field, f"must hold {wanted}, not {values!r:.60}")
-    if array.shape not in ((), column.shape):
-        raise InvalidInput(field, f"must have {len(column)} rows, not the shape {array.shape}")
-    column[...] = array
+    return array if array.size else array.astype(np.float64)
+
+
+def fill(column: NDArray[Any], field: str, values: Any, kinds: str = "fiu") -> None:
+    """Copy one value for each row, or one for all, into a column."""
+    if type(values) is not np.ndarray or values.dtype.kind not in kinds:
+        values = numbers_of(field, values, kinds)
+    if values.shape not in ((), column.shape):
+        raise InvalidInput(field, f"must have {len(column)} rows, not the shape {values.shape}")
+    column[...] = values
 
 
 def check_each(check: Callable[[Any], object], values: Sequence[Any]) -> None:

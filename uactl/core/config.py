@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import MISSING, asdict, dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -190,9 +190,7 @@ def from_table(kind: type[T], table: object, prefix: str = "") -> T:
     known = {spec.name: spec for spec in fields(kind) if spec.init}  # type: ignore[arg-type]
     for key in table:
         if key not in known:
-            close = get_close_matches(str(key), known, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
-            raise InvalidInput(f"{prefix}{key}", f"unknown key; {hint}")
+            raise unknown_key(prefix, key, known)
     for name, spec in known.items():
         if name not in table and spec.default is MISSING and spec.default_factory is MISSING:
             raise InvalidInput(prefix + name, "is missing")
@@ -200,6 +198,12 @@ def from_table(kind: type[T], table: object, prefix: str = "") -> T:
         return kind(**table)
     except InvalidInput as error:
         raise InvalidInput(prefix + error.field, error.problem) from None
+
+
+def unknown_key(prefix: str, key: object, known: Collection[str]) -> InvalidInput:
+    close = get_close_matches(str(key), known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known) or 'none'}"
+    return InvalidInput(f"{prefix}{key}", f"unknown key; {hint}")
 
 
 def check_id(field: str, value: object) -> str:
@@ -220,7 +224,7 @@ def check_choice(field: str, value: object, choices: tuple[str, ...]) -> None:
 
 def check_number(field: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a float if it is a finite number from `low` to `high`."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and not _is_duration(value)
     if not (is_number and (abs(value) < 1e308 if isinstance(value, int) else math.isfinite(value))):
         raise InvalidInput(field, f"must be a finite number, not {value!r:.60}")
     if not low <= float(value) <= high:
@@ -231,9 +235,15 @@ def check_number(field: str, value: Any, low: float = -math.inf, high: float = m
 
 def check_whole(field: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int if it is a whole number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or not low <= int(value) <= high:
+    is_whole = isinstance(value, (int, Integral)) and not isinstance(value, bool) and not _is_duration(value)
+    if not is_whole or not low <= int(value) <= high:
         raise InvalidInput(field, f"must be a whole number from {low} to {high}, not {value!r:.60}")
     return int(value)
+
+
+def _is_duration(value: object) -> bool:
+    """NumPy's timedelta64 passes for a whole number, of an unknown unit."""
+    return type(value).__name__ == "timedelta64"
 
 
 def _is_set(key: str, value: object) -> bool:

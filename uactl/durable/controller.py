@@ -132,10 +132,6 @@ class DurableController:
     status = forwarded(Controller.status)
     snapshot = forwarded(Controller.snapshot)
     save = forwarded(Controller.save)
-    _check_estimate = forwarded(Controller._check_estimate)
-    _check_reward = forwarded(Controller._check_reward)
-    _check_reward_batch = forwarded(Controller._check_reward_batch)
-    _check_estimate_batch = forwarded(Controller._check_estimate_batch)  # type: ignore[arg-type]
 
     @property
     def config(self) -> Config:

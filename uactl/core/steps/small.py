@@ -1,25 +1,17 @@
 """The steps that take no requests."""
 
-from uactl.core.ledger import Ledger
-from uactl.core.model import Model, describe, locate, refresh
-from uactl.core.streams import fingerprint
-from uactl.core.tables import NONE, Array, find
-from uactl.core.vehicles import release
+from uactl.core.policies.interface import Policy, describe, refresh
+from uactl.core.state.records import State
+from uactl.core.state.streams import fingerprint
+from uactl.core.state.tables import Array
 
 
-def explain(ledger: Ledger, model: Model, tickets: Array, offers: Array, beliefs: Array) -> None:
-    locate(model, ledger, tickets)
-    describe(model, ledger, tickets[0], offers, beliefs)
+def explain(state: State, policy: Policy, tickets: Array, offers: Array, beliefs: Array) -> None:
+    describe(policy, state, tickets[0], offers, beliefs)
 
 
-def cells_changed(ledger: Ledger, model: Model) -> None:
-    refresh(model, ledger)
-
-
-def leave(ledger: Ledger, vehicle_id: bytes) -> None:
-    row = find(ledger.vehicles, fingerprint(vehicle_id, 0)[0])
-    if row != NONE:
-        release(ledger, row)
+def catch_up(state: State, policy: Policy) -> None:
+    refresh(policy, state)
 
 
 def key_of(text: bytes) -> int:

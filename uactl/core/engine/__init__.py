@@ -1,0 +1,1 @@
+"""Python arguments in, answers out; snapshots, their migrations, and changes of config."""
