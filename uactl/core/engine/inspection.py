@@ -7,7 +7,6 @@ import numpy as np
 
 from uactl.core.checks import check_context
 from uactl.core.config import check_id
-from uactl.core.engine import columns
 from uactl.core.engine.engine import Engine, interpret
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Belief, Context, Status
@@ -35,9 +34,13 @@ def _stand_in(engine: Engine, context: Context, vehicle: str | None, serving: st
     """A ticket as the vehicle's next would be."""
     check_context(context)
     state, tickets = engine.state, np.zeros(1, TICKET)
-    ticket, fields = tickets[0], ("time_s", "x_m", "y_m", "speed_mps", "heading_deg", "lat", "lon")
-    numbers = {name: float(value) for name in fields if (value := getattr(context, name)) is not None}
-    columns.fill_contexts(engine, tickets, **numbers)
+    ticket, position = tickets[0], (context.x_m, context.y_m)
+    if context.lat is not None or context.lon is not None:
+        position = engine.metres(*position, context.lat, context.lon)
+    ticket.time_s, ticket.speed_mps = context.time_s, context.speed_mps
+    ticket.x_m, ticket.y_m, ticket.heading_deg = (
+        math.nan if n is None else n for n in (*position, context.heading_deg)
+    )
     ticket.speed_mps, ticket.fleet_s = min(ticket.speed_mps, engine.config.max_speed_mps), ticket.time_s
     ticket.placed, ticket.number = not math.isnan(ticket.x_m), state.tally[0].estimates + 1
     ticket.row = ticket.vehicle = ticket.believed = ticket.probe = ticket.chosen = NONE

@@ -28,7 +28,7 @@ def follow(vehicle: Record, context: Record) -> None:
     """Take in a vehicle's next position, and judge its positions by whether they move as a vehicle's do.
 
     Degrees or kilometres given as metres move far less than its speed says, centimetres far more, and feet
-    3.3 times as far along its heading. Positions that do not move at all may be a parked vehicle's, with a stale speed.
+    3.3 times as far along its heading. Positions that stand still may be right, with a stale speed.
     """
     if math.isnan(context.x_m):
         return
