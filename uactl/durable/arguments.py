@@ -4,7 +4,7 @@ A call whose arguments are not plain is made with what comes back from its own r
 very same, so it cannot read them otherwise.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any, SupportsFloat, SupportsIndex
 
@@ -15,21 +15,23 @@ from uactl.core.errors import InvalidInput
 from uactl.core.messages import Context, Samples
 
 _ATOMS = frozenset({str, float, bool, bytes, type(None)})
-_BUFFERS = frozenset({memoryview, bytearray})
-_NESTS = frozenset({list, tuple, Samples})
+_NUMBERS = frozenset({float, int, bool})
 _DEEPEST = 4  # samples, their reports, one report, a signal
 
 
-def has_buffers(values: Collection[Any], depth: int = 0) -> bool:
+def has_buffers(values: Iterable[Any], depth: int = 0) -> bool:
     """Whether a column is a buffer. MessagePack takes one for bytes, and forgets what numbers it held."""
-    kinds = set(map(type, values))
-    if not kinds.isdisjoint(_BUFFERS) or depth > _DEEPEST:
-        return True
-    return not kinds.isdisjoint(_NESTS) and any(
-        has_buffers(_fields(value, Samples).values() if type(value) is Samples else value, depth + 1)
-        for value in values
-        if type(value) in _NESTS
-    )
+    for value in values:
+        kind = type(value)
+        if kind is memoryview or kind is bytearray or depth > _DEEPEST:
+            return True
+        if kind is Samples and has_buffers(_fields(value, Samples).values(), depth + 1):
+            return True
+        # A column that begins with an id or a report is refused if it holds a buffer, so it is not searched.
+        is_nest = (kind is list or kind is tuple) and value and type(value[0]) not in (str, dict)
+        if is_nest and not _NUMBERS.issuperset(map(type, value)) and has_buffers(value, depth + 1):
+            return True
+    return False
 
 
 def plain(field: str, value: Any, depth: int = 0) -> Any:
