@@ -63,6 +63,7 @@ NOT_NUMBERS = {
     "text": lambda: np.array(["10", "20"]),
     "durations": lambda: np.array([10, 20], "m8[ns]"),
     "complex": lambda: np.array([10, 20j]),
+    "masked": lambda: np.ma.array([10, 20], mask=[False, True]),
     "holes": lambda: np.array([10, None]),
     "too large": lambda: [10, 10**400],
     "endless": lambda: (loop := [], loop.append(loop))[0],

@@ -2,7 +2,8 @@
 
 from uactl.durable.controller import DurableController
 from uactl.durable.directory import create_state, has_state
+from uactl.durable.reconfiguring import reconfigure
 from uactl.durable.recovery import read_state
 from uactl.durable.salvaging import salvage
 
-__all__ = ["DurableController", "create_state", "has_state", "read_state", "salvage"]
+__all__ = ["DurableController", "create_state", "has_state", "read_state", "reconfigure", "salvage"]

@@ -47,10 +47,7 @@ class Checkpoint:
 
     @classmethod
     def of(cls, state: State, position: int) -> Self:
-        try:
-            return cls(state.identity, position, state.notes, state.controller.snapshot())
-        except (TypeError, ValueError, RecursionError) as error:  # a policy keeps what it should not
-            raise StateError(f"the state cannot be saved: {error}") from error
+        return cls(state.identity, position, state.notes, state.controller.snapshot())
 
     def restore(self) -> State:
         return State(self.identity, Controller.restore(self.snapshot), self.notes)
