@@ -36,3 +36,12 @@ class Unsaveable(Tally):
     def learn(self, context, cell, rate_bps):
         self.state[cell, context.x_m] = {rate_bps}
         super().learn(context, cell, rate_bps)
+
+
+class Listener(Tally):
+    def on_measure(self, context, rsrp_dbm):
+        self.state.setdefault("reports", []).append([context.time_s, dict(rsrp_dbm)])
+
+
+def state_of(controller):
+    return getattr(controller, "_inner", controller)._engine.policy.saved()

@@ -1,71 +1,21 @@
-import asyncio
 import shutil
 import signal
-from contextlib import ExitStack
 
 import pytest
 
 from tests.durable.traffic import CELLS, crash_copy, drive, small_config
 from tests.service.town import eventually
 from tests.sharing.maps import assert_same_maps
+from tests.sharing.sites import on_the_broker, publish
 from uactl import Cell, Context, Controller
-from uactl.durable import DurableController
+from uactl.durable import DurableController, reconfigure
 from uactl.durable.packing import pack
 from uactl.sharing import Broker, Sharing, SharingError
 from uactl.sharing.formats import Parcel, encode
 
 pytestmark = pytest.mark.cluster
 
-PATIENCE_S = 60
 BOUNDED = {"max_stream_bytes": 1 << 20}
-
-
-class Sites:
-    """Sites that exchange samples only when they are told to."""
-
-    def __init__(self, nats, stack):
-        self._nats, self._stack, self.sharing = nats, stack, {}
-
-    def add(self, folder=None, controller=None, broker=None, **keys):
-        config = small_config(**{"max_samples": 50_000, **keys})
-        if folder:
-            controller = self._stack.enter_context(DurableController(folder, config))
-        controller = controller or Controller(config)
-        sharing = Sharing(controller, Broker(self._nats.url, **broker or {}), interval_s=3600)
-        self.sharing[controller] = self._stack.enter_context(sharing)
-        if sharing.status().connected:
-            self.exchange(controller)
-        return controller
-
-    def exchange(self, *controllers):
-        for controller in controllers:
-            self.sharing[controller].exchange(PATIENCE_S)
-
-    def settle(self, *controllers):
-        self.exchange(*controllers, *controllers)
-
-    def status(self, controller):
-        return self.sharing[controller].status()
-
-
-@pytest.fixture
-def sites(nats):
-    with ExitStack() as stack:
-        yield Sites(nats, stack)
-
-
-def on_the_broker(nats, action):
-    from nats import connect
-
-    async def run():
-        async with await connect(nats.url) as client:
-            return await action(client.jetstream())
-
-    return asyncio.run(run())
-
-
-def publish(nats, message):
-    on_the_broker(nats, lambda js: js.publish("uactl.default.samples", message))
 
 
 @pytest.mark.parametrize(("policy", "per_period"), [("pooled", 2), ("sd-cc-ucb", 1)])
@@ -227,6 +177,34 @@ def test_a_state_that_ran_alone_can_begin_and_stop_sharing(sites, tmp_path):
     sites.settle(a, b)
     with DurableController(crash_copy(a, tmp_path / "a"), small_config()) as alone_again:
         assert_same_maps([a, b, alone_again], samples=80)
+
+
+def test_a_reconfigured_site_keeps_its_place_in_the_stream_and_in_the_group(sites, tmp_path):
+    a, b = sites.add(tmp_path / "a"), sites.add()
+    drive(a, 20, seed=1)
+    drive(b, 20, seed=2)
+    sites.settle(a, b)
+    drive(a, 20, seed=3)  # still unsent
+    stopped = crash_copy(a, tmp_path / "a")
+    drive(b, 20, seed=4)
+    change = {"handover_cost": 0.2, "max_contexts": 8192, "max_rate_bps": 3.2e9, "max_cells": 20}
+    reconfigure(stopped, small_config(**change))
+    a = sites.add(stopped, **change)
+    drive(a, 20, seed=5)
+    sites.settle(a, b)
+    assert_same_maps([a, b, sites.add(), sites.add(**change)], samples=200)
+    assert (sites.status(a).learned, sites.status(a).missed) == (40, 0)
+
+
+def test_a_site_that_changed_its_grid_does_not_turn_the_others_out(sites, tmp_path):
+    a, b = sites.add(tmp_path / "a"), sites.add()
+    stopped = crash_copy(a, tmp_path / "a")
+    reconfigure(stopped, small_config(grid_m=10), accept_losses=True)
+    with pytest.raises(SharingError, match="grid_m"):
+        sites.add(stopped, grid_m=10)
+    drive(a, 5)
+    sites.settle(a, b)
+    assert_same_maps([a, b], samples=10)
 
 
 def test_a_broker_that_lost_everything_is_filled_again(sites, nats):

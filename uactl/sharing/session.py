@@ -33,6 +33,7 @@ class Session:
             await self._adopt_past(-1)
             self._site.wants_map = False
         self._site.learner.retry()
+        self._site.clock.look()
         info = await self._group.info()
         await self._receive(info.state.first_seq, info.state.last_seq)
         await self._offer_checkpoint(info)

@@ -13,13 +13,14 @@ import secrets
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from zlib import crc32
 
 import numpy as np
 
-from uactl.controller import Controller
-from uactl.core.config import Cell
+from uactl.controller import Controller, reconfigured
 from uactl.durable import DurableController
+from uactl.sharing.clock import LocalClock
 from uactl.sharing.formats import GroupCheckpoint, Ledger, Parcel, decode, encode
 from uactl.sharing.learning import Learner
 from uactl.sharing.rows import on_cells, take
@@ -36,6 +37,7 @@ class Site:
         self.controller = controller
         self.counts = Counter[str]()
         self.learner = Learner(controller, self.counts)
+        self.clock = LocalClock(controller)
         self.wants_map = not (any(controller.status().samples.values()) or len(controller.places()))
         stored = controller.recall(_NOTE) if isinstance(controller, DurableController) else None
         taken = _samples_taken(controller)
@@ -106,8 +108,10 @@ class Site:
         theirs, ours = decode(Ledger, checkpoint.ledger), self.ledger
         donor = Controller.restore(checkpoint.snapshot)
         known = theirs.known | _current_run(theirs, _samples_taken(donor))
-        _give_cells(donor, self.controller.cells)
-        snapshot = donor.snapshot()
+        # Its caps may differ from this site's, and cells may have come and gone since it was taken.
+        config = self.controller.config
+        config = replace(config, cells=self.controller.cells, max_cells=config.cell_capacity)
+        snapshot = reconfigured(donor, config)[0].snapshot()
         with self.updating():
             self._begin_run(self.controller.adopt_map(snapshot))
             ours.known, ours.sequence, ours.fingerprint = known, theirs.sequence, theirs.fingerprint
@@ -125,7 +129,7 @@ class Site:
         held, size = known.get(parcel.run, 0), len(parcel.samples)
         repeated = min(max(held - parcel.first, 0), size)
         new = take(parcel.samples, range(repeated, size)) if repeated else parcel.samples
-        self.learner.learn(on_cells(new, {cell.id for cell in self.controller.cells}))
+        self.learner.learn(self.clock.dated(on_cells(new, {cell.id for cell in self.controller.cells})))
         if parcel.first > held:
             self._miss(parcel.first - held, "of another site never reached this one")
         self.counts["repeated"] += repeated
@@ -147,17 +151,6 @@ def _current_run(ledger: Ledger, taken: int) -> dict[str, int]:
     """The newest run with its length, if it has any samples, given how many its controller has taken."""
     run, start = next(reversed(ledger.runs.items()))
     return {run: taken - start} if taken > start else {}
-
-
-def _give_cells(controller: Controller, cells: tuple[Cell, ...]) -> None:
-    """Cells may have come and gone since a checkpoint was taken."""
-    had = controller.cells
-    for cell in had:
-        if cell not in cells:
-            controller.remove_cell(cell.id)
-    for cell in cells:
-        if cell not in had:
-            controller.add_cell(cell)
 
 
 def _check_rates(parcel: Parcel) -> None:
