@@ -224,11 +224,11 @@ class Bridge:
 
     def _has_stopped(self, vehicle: Vehicle) -> bool:
         """The controller hears of this long before we forget a vehicle, since it counts who crowds a cell."""
-        silent = not self._is_on_air(vehicle) and not self._periods.is_recent(vehicle.window, self._now_s)
-        waiting = vehicle in self._handovers.pending or vehicle.window.lost_on
-        return self._has_left(vehicle) or (
-            silent and not waiting and not self._periods.has_fix(vehicle, self._now_s)
-        )
+        if self._has_left(vehicle):
+            return True
+        if vehicle in self._handovers.pending or vehicle.window.lost_on:
+            return False
+        return not (self._periods.has_fix(vehicle, self._now_s) or self._handovers.has_report(vehicle, self._now_s))
 
     def _has_left(self, vehicle: Vehicle) -> bool:
         if self._is_on_air(vehicle):

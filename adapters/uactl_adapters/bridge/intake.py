@@ -195,7 +195,10 @@ class Intake:
     def _report(self, report: MeasurementReport, feed: str, now_s: float) -> None:
         named = self._vehicle(report.vehicle, now_s) if report.vehicle else None
         cell = None if named and report.cell is None else self._cell(report.cell)
-        time_s = self._in_time((named.clocks if named else self._clocks)[feed, ""], report.time_s, now_s)
+        clocks = named.clocks if named else self._clocks
+        time_s = self._in_time(clocks[feed, ""], report.time_s, now_s)
+        if report.time_s is not None:
+            time_s -= clocks[feed, ""].lag_s(clocks.values(), self._config.period_s)
         if named and not (cell and report.ue):  # Its UE may go by a name that only another feed knows.
             signals, named.reported_cell = named.signals, cell or named.reported_cell
         else:
