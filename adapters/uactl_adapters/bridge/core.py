@@ -228,7 +228,9 @@ class Bridge:
             return True
         if vehicle in self._handovers.pending or vehicle.window.lost_on:
             return False
-        return not (self._periods.has_fix(vehicle, self._now_s) or self._handovers.has_report(vehicle, self._now_s))
+        return not (
+            self._periods.has_fix(vehicle, self._now_s) or self._handovers.has_report(vehicle, self._now_s)
+        )
 
     def _has_left(self, vehicle: Vehicle) -> bool:
         if self._is_on_air(vehicle):
@@ -240,8 +242,7 @@ class Bridge:
         self._handovers.forget(vehicle)
         self._figures.forget(vehicle.name)
         del self._vehicles[vehicle.name]
-        if vehicle.ue:
-            vehicle.ue.vehicle = None
+        self._intake.identities.forget(vehicle)
         if vehicle.cell:
             yield Notice(self._now_s, vehicle.name, "has left: no feed speaks of it any more")
 

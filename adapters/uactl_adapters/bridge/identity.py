@@ -7,23 +7,28 @@ A RAN gives a UE a new name at every handover, and its metrics do not tie the tw
 2. A vehicle whose UE has gone is one of the UEs that appeared about then: on the source or the target, if a
    commanded handover put one on the target, or else on any cell. A new vehicle is one that appeared with it.
 3. Failing that, a vehicle is one of the UEs that nobody has.
-4. After a gNB has restarted, a vehicle is once more the UE that the config says it starts as.
+4. A vehicle is the UE whose measurement reports keep matching those from where it drives.
+5. After a gNB has restarted, a vehicle is once more the UE that the config says it starts as.
 
 Under 2 and 3, a vehicle gets a UE only if that is its one candidate and no other vehicle's one candidate.
-Taking it may leave another vehicle with one. Whoever keeps two stays unknown, and teaches nothing.
+Taking it may leave another vehicle with one. Whoever keeps two stays unknown, and teaches nothing. A UE that
+a log shows connecting afresh is no handover's, so there timing proves little: no other vehicle may have been
+without a link when it appeared.
 """
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from uactl_adapters.bridge.fingerprints import Fingerprints
 from uactl_adapters.bridge.signals import Signals
-from uactl_adapters.bridge.ues import MAX_UES, MISSED_PERIODS, Ue, Ues
+from uactl_adapters.bridge.ues import LISTED_S, MAX_UES, MISSED_PERIODS, Ue, Ues
 from uactl_adapters.bridge.vehicles import Vehicle, Window
 
 _CLAIM_PERIODS = 2.5
 _SUCCESSOR_PERIODS = 5
+_MAX_DEPARTED = 256
 _LINGER_S = 5.0  # a gNB lists a UE for 4 s after its link has failed
 
 
@@ -31,7 +36,7 @@ _LINGER_S = 5.0  # a gNB lists a UE for 4 s after its link has failed
 class Link:
     """A vehicle has a new UE.
 
-    It has `reestablished` its link if it lost it on the way, and it is `presumed` under rule 4.
+    It has `reestablished` its link if it lost it on the way, and it is `presumed` under rule 5.
     """
 
     vehicle: Vehicle
@@ -45,9 +50,13 @@ class Identities:
         self._period_s, self._missed_s = period_s, MISSED_PERIODS * period_s
         self._ues = ues
         self._claims: dict[tuple[str, str], tuple[str, float]] = {}  # UE -> vehicle, until when
+        self._fingerprints = Fingerprints(period_s)
+        self._departed: deque[Vehicle] = deque(maxlen=_MAX_DEPARTED)
+        self._fleet_announces = False
 
     def claim(self, cell: str, name: str, vehicle: str, now_s: float = math.inf) -> None:
         """Note that a UE is said to be a vehicle. Without a time, that holds until the UE is heard."""
+        self._fleet_announces |= now_s < math.inf
         if (ue := self._ues.find(cell, name)) and ue.successor:  # It has moved since the vehicle spoke.
             cell, name = ue.newest().cell, ue.newest().name
         if len(self._claims) < MAX_UES or (cell, name) in self._claims:
@@ -76,10 +85,14 @@ class Identities:
             free, linked = self._free(now_s), {link.vehicle for link in links}
             candidates = {it: rule(it, free, now_s) for it in seekers if it not in linked}
             for vehicle, ue in _forced_pairs(self._without_doubtful(candidates, now_s)).items():
+                sure = self._is_sure(vehicle, ue, now_s)
+                if sure and self._has_rival(vehicle, ue, vehicles, now_s):
+                    continue
                 del candidates[vehicle]
-                if self._is_sure(vehicle, ue, now_s):
+                if sure:
                     links.append(Link(vehicle, ue, self._missed_its_target(vehicle, ue)))
                     self._link(vehicle, ue, now_s)
+        links += self._recognise(vehicles, seekers, now_s)
         ambiguous = [it for it, ues in candidates.items() if ues and not self._ues.is_live(it.ue, now_s)]
         links += self._start_again(ambiguous, now_s)
         return links, set(ambiguous) - {link.vehicle for link in links}
@@ -90,6 +103,12 @@ class Identities:
         if old is None or not old.failing or old.named or self._ues.is_followed(old, now_s):
             return False
         return any(ue.carried_s > old.alive_s for ue in self._successors(vehicle, self._free(now_s)))
+
+    def forget(self, vehicle: Vehicle) -> None:
+        """A vehicle that has left may have left behind a UE that was its own."""
+        self._departed.append(vehicle)
+        if vehicle.ue:
+            vehicle.ue.vehicle = None
 
     def _free(self, now_s: float) -> list[Ue]:
         return [ue for ue in self._ues.strangers(now_s) if not ue.named]
@@ -113,8 +132,34 @@ class Identities:
                     self._link(vehicle, newest, now_s)
         return links
 
+    def _recognise(self, vehicles: Mapping[str, Vehicle], seekers: list[Vehicle], now_s: float) -> list[Link]:
+        """Rule 4."""
+        known = [it for it in vehicles.values() if self._ues.is_live(it.ue, now_s)]
+        lost = [it for it in seekers if not self._ues.is_live(it.ue, now_s)]
+        pairs = self._fingerprints.recognise(known, lost, self._free(now_s), now_s)
+        for vehicle, ue in pairs.items():
+            self._link(vehicle, ue, now_s)
+        return [Link(*pair) for pair in pairs.items()]
+
+    def _has_rival(self, vehicle: Vehicle, ue: Ue, vehicles: Mapping[str, Vehicle], now_s: float) -> bool:
+        """Whether a UE that connected afresh, by a log's word, could be another vehicle."""
+        if ue.logged_by is None or not self._ues.is_log_whole(ue.logged_by, ue.born_s):
+            return False
+        others = (it for it in (*vehicles.values(), *self._departed) if it.name != vehicle.name)
+        return ue.failing or any(self._could_be(other, ue, now_s) for other in others)
+
+    def _could_be(self, vehicle: Vehicle, ue: Ue, now_s: float) -> bool:
+        """Whether the vehicle was about when the UE appeared, and has shown no link of its own since."""
+        fix_may_come = now_s - ue.born_s < _SUCCESSOR_PERIODS * self._period_s
+        if vehicle.first_s > ue.born_s + self._missed_s or not (fix_may_come or vehicle.heard_s >= ue.born_s):
+            return False
+        if (own := vehicle.ue) is None:
+            return not self._fleet_announces  # If it does, this vehicle would have said so.
+        worked_s = max(own.carried_s, vehicle.signals.latest.time_s, own.alive_s - LISTED_S)
+        return worked_s <= ue.born_s
+
     def _start_again(self, ambiguous: list[Vehicle], now_s: float) -> list[Link]:
-        """Rule 4. A gNB is taken to have restarted if none of its UEs is older than the vehicle's loss."""
+        """Rule 5. A gNB is taken to have restarted if none of its UEs is older than the vehicle's loss."""
         links = []
         for vehicle in ambiguous:
             old, ue = vehicle.ue, self._ues.find(*vehicle.starts_as) if vehicle.starts_as else None

@@ -12,9 +12,8 @@ from uactl_adapters.bridge.handovers import Handovers
 from uactl_adapters.bridge.identity import Link
 from uactl_adapters.bridge.intake import Intake, Step
 from uactl_adapters.bridge.messages import Notice, Reply
+from uactl_adapters.bridge.ues import LISTED_S
 from uactl_adapters.bridge.vehicles import Command, Vehicle
-
-_LISTED_S = 8.0  # a source lists a UE for up to 7 s after a handover that failed
 
 _TEXTS = {
     "attached": "is on {}",
@@ -113,7 +112,7 @@ class Outcomes:
             vehicle.expected = None
         elif self._ues.is_live(ue, self._now_s):
             working = not ue.failing and ue.carried_s > command.sent_s + 2 * self._period_s
-            if working or not command.interrupted or self._now_s > command.sent_s + _LISTED_S:
+            if working or not command.interrupted or self._now_s > command.sent_s + LISTED_S:
                 vehicle.expected, vehicle.suspects = None, set()
 
     def _time_out(self, vehicle: Vehicle, command: Command) -> Notice:

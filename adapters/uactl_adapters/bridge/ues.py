@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 MAX_UES = 4096
 MISSED_PERIODS = 1.5
 """After this long a report is overdue. It is also how far out of step two feeds or two cells can be."""
+LISTED_S = 8.0
+"""A cell may list a UE for almost this long after its radio has left."""
 
 _FORGET_PERIODS = 10
 _INACTIVITY_S = 130.0  # a gNB releases an idle UE after 120 s, and a log need not mention it until then
@@ -151,9 +153,11 @@ class Ues:
         log = ue.logged_by
         if log is None or log not in self.linking or log == ue.released_by:
             return False
-        return self._feeds[log].unbroken_since(ue.first_s) and (
-            not self.is_gone(ue) or now_s - ue.heard_s <= self._forget_s / 2
-        )
+        overdue = self.is_gone(ue) and now_s - ue.heard_s > self._forget_s / 2
+        return self.is_log_whole(log, ue.first_s) and not overdue
+
+    def is_log_whole(self, feed: str, since_s: float) -> bool:
+        return self._feeds[feed].unbroken_since(since_s)
 
     def strangers(self, now_s: float) -> list[Ue]:
         """The UEs of no known vehicle."""

@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from tests.adapters.bridge.bench import Bench, gone, heard, settled, ue
+from tests.adapters.bridge.bench import Bench, dead, fix, gone, heard, settled, ue
 from uactl_adapters import Attachment, Mobility, Restart, Trouble, UeIds
 from uactl_adapters.bridge.config import KnownVehicle
 
@@ -267,3 +267,50 @@ def test_with_the_log_twenty_vehicles_that_all_move_at_once_are_never_mixed_up(l
     assert len(samples) > 400
     assert all(name == f"v{rate_bps:.0f}" for name, rate_bps in samples)
     assert bench.count("ambiguous") == 0
+
+
+def logged_fleet():
+    bench = settled(TWO, commanding=False)
+    bench.log(Mobility("succeeded", "a", "98", "b", "99"), gone("b", 99), UeIds("a", "1"), UeIds("b", "1"))
+    return bench
+
+
+def test_a_lone_lost_vehicle_is_the_ue_that_connects_afresh():
+    bench = logged_fleet()
+    bench.log(gone("a", 1))
+    bench.period(ue("b", 1), times=30)
+    bench.log(UeIds("c", "5"))
+    bench.period(ue("b", 1), ue("c", 5), times=3)
+    assert bench.where("x") == "c/5"
+
+
+def test_a_ue_that_connects_afresh_is_not_taken_while_another_vehicle_is_without_a_link():
+    bench = logged_fleet()
+    bench.log(gone("a", 1))
+    bench.period(dead("b", 1), times=3)
+    bench.log(UeIds("c", "5"))
+    bench.period(dead("b", 1), ue("c", 5), times=3)
+    assert bench.where("x") == "ambiguous"
+
+
+def test_a_vehicle_that_has_left_does_not_leave_its_ue_to_another():
+    bench = logged_fleet()
+    bench.log(gone("a", 1), gone("b", 1), UeIds("c", "5"))
+    bench.period(ue("c", 5), times=3)
+    bench.driving = ["x"]
+    bench.period(ue("c", 5), times=40)
+    assert bench.where("x") == "ambiguous"
+
+
+@pytest.mark.parametrize(("apart_db", "found"), [(20, ["c/6", "c/5"]), (1, ["ambiguous"] * 2)])
+def test_vehicles_are_told_apart_by_what_they_hear_where_they_are(apart_db, found):
+    def period(x, y, times):
+        reports = heard(*x, a=-70, b=-90), heard(*y, a=-70 - apart_db, b=-90 + apart_db)
+        bench.period(fix("x", 0), fix("y", 200), ue(*x), ue(*y), *reports, times=times)
+
+    bench = logged_fleet()
+    bench.driving = []
+    period(("a", 1), ("b", 1), times=2)
+    bench.log(gone("a", 1), gone("b", 1), UeIds("c", "5"), UeIds("c", "6"))
+    period(("c", 6), ("c", 5), times=10)
+    assert [bench.where("x"), bench.where("y")] == found

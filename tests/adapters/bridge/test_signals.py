@@ -182,3 +182,12 @@ def test_a_vehicles_own_reports_go_with_the_rnti_that_the_gnb_has_for_it():
     bench.log(MeasurementReport({"a": -90, "b": -80}, "b", vehicle="car"))
     bench.period(gone("a", 1), ue("b", 9))
     assert bench.where("car") == "b/9"
+
+
+def test_a_report_that_always_comes_late_is_placed_by_the_clock_that_it_shares_with_the_metrics():
+    bench = settled(CAR)
+    for stamp_s in (50.0, 51.0):
+        bench.period(
+            ue("a", 1, time_s=stamp_s), MeasurementReport({"a": -80}, "a", "1", time_s=stamp_s - 0.4)
+        )
+    assert bench.controller.measured[-1].time_s == pytest.approx(bench.now_s - 0.4)
