@@ -56,6 +56,7 @@ def _chunks(path: Path, offset: int) -> Iterator[bytes | None]:
             yield None
             yield from _until_replaced(file, path)
         offset = 0
+        yield b"\n"  # A line that was left unfinished must not spoil the new file's first.
 
 
 def _until_replaced(file: BinaryIO, path: Path) -> Iterator[bytes | None]:
@@ -64,6 +65,7 @@ def _until_replaced(file: BinaryIO, path: Path) -> Iterator[bytes | None]:
         replaced = _is_replaced(file, path)  # Asked first, so that the old file's last lines are still read.
         if _last_read(file) != mark:  # It was truncated, and may have grown past our place since.
             file.seek(0)
+            yield b"\n"
         chunk = file.read(_READ_BYTES)
         mark = _last_read(file)
         if not chunk and replaced:

@@ -176,8 +176,8 @@ class Attachment:
 class Trouble:
     """Something is wrong with a feed, or one that was down is "back". `count` is how many frames it cost.
 
-    A feed is "misconfigured" when a setting keeps its data from coming. That is said once, and stays true
-    until the feed gives an event that is no trouble.
+    A feed is "misconfigured" when a setting keeps its data from coming. That stays true until the feed gives
+    a frame that has other events and does not say so again.
     """
 
     kind: TroubleKind

@@ -4,4 +4,5 @@
 # The gNB never waits for the bridge, so either may start, stop or restart at any time.
 set -e
 [ -p gnb-console ] || mkfifo gnb-console
+[ -z "$SUDO_UID" ] || chown "$SUDO_UID" gnb-console  # so that the bridge need not run as root
 exec stdbuf -oL "$@" <>gnb-console >>gnb.out

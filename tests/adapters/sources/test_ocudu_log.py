@@ -122,19 +122,35 @@ def test_a_restart_ends_every_context(sign):
     ("text", "setting"),
     [
         (BANNER + "==== gNB started ===\nType <h> to view help\n", "log.filename"),
+        (logged("GNB", "Built in Release mode", "I") + "Type <h> to view help\n", "log.cu_level"),
         (
             logged("RRC", "ue=0 c-rnti=0x1: Rx SRB1 DCCH UL measurementReport (14 B)", "I") * 9,
             "log.rrc_level",
         ),
         (
-            context(0, 7, 1).splitlines()[0] + "\n" + logged("CU-CP", "ue=0 c-rnti=0x1: UE created"),
+            context(0, 7, 1).splitlines()[0] + "\n" + logged("CU-CP", "ue=0 c-rnti=0x1: UE created", "I"),
             "log.cu_level",
         ),
     ],
 )
-def test_a_missing_setting_is_named_once(text, setting):
-    (trouble,) = events(text)
-    assert (trouble.kind, setting in trouble.detail) == ("misconfigured", True)
+def test_a_wrong_setting_is_named_until_the_gnb_restarts_though_it_started_first(text, setting, tmp_path):
+    (log := tmp_path / "gnb.out").write_text(text)
+    with closing(Listener(log)) as listener:
+        trouble = listener.next()
+        assert (trouble.kind, setting in trouble.detail) == ("misconfigured", True)
+        assert listener.feed.read(b"Invalid UE RNTI.")[1:] == [trouble]
+        assert listener.feed.read(BANNER.encode()) == []
+
+
+def test_a_ue_that_comes_back_after_its_context_has_gone_still_says_who_it_was():
+    def rejected(cause):
+        text = f"Rejecting RRC Reestablishment to old UE c-rnti=0x1, pci=7. Cause: {cause}. Fallback to RRC"
+        return context(1, 8, 2) + logged("RRC", f"ue=1 c-rnti=0x2: {text}", "I")
+
+    assert events(rejected("Old UE context not found")) == [
+        Mobility("reestablished", "7", "1", "8", "2", time_s=TIME_S)
+    ]
+    assert events(rejected("Old UE is already in reestablishment procedure")) == []
 
 
 def test_the_oldest_context_makes_room():
@@ -146,12 +162,15 @@ def test_the_oldest_context_makes_room():
 
 class Listener:
     def __init__(self, address):
-        self._feed = source("ocudu-log", address=str(address))
-        self._frames = self._feed.listen()
+        self.feed = source("ocudu-log", address=str(address))
+        self._frames = self.feed.listen()
         next(self._frames)
 
+    def poll(self):
+        return (frame := next(self._frames)) is not None and self.feed.read(frame)
+
     def next(self):
-        return wait_for(lambda: (frame := next(self._frames)) and self._feed.read(frame))[0]
+        return wait_for(self.poll)[0]
 
     def close(self):
         self._frames.close()
@@ -171,6 +190,8 @@ def test_a_file_is_followed_from_its_end_through_renames_and_truncations(tmp_pat
         append(old, report(1, 2, {7: 20}))
         append(log, report(1, 2, {7: 30}))
         assert [listener.next().rsrp_dbm for _ in range(2)] == [{"7": -137}, {"7": -127}]
+        append(log, "a line that is never finished")
+        assert not any(listener.poll() for _ in range(4))
         log.write_text(report(11, 3, {8: 40, 7: 50}))
         assert listener.next().rsrp_dbm == {"8": -117, "7": -107}
 

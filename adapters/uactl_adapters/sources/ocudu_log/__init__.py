@@ -16,21 +16,18 @@ from uactl_adapters.sources.base import Source, each
 from uactl_adapters.sources.ocudu_log.contexts import Contexts
 from uactl_adapters.sources.ocudu_log.records import Record, parse_record, records
 from uactl_adapters.sources.ocudu_log.reports import measured_cells
+from uactl_adapters.sources.ocudu_log.settings import Settings
 
 _HISTORY_BYTES = 1 << 23
 # A gNB's DU writes to the same log, and numbers its UEs in its own way.
 _CU_LOGGERS = ("CU-CP", "CU-CP-F1", "CU-UEMNG", "NGAP", "RRC")
 
-_BANNER = re.compile(r"--== (OCUDU|srsRAN) ")
+_BEGINS = re.compile(r"--== (OCUDU|srsRAN) |Built in ")  # the console's first line, and the log's
 _CELL = re.compile(r"Cell pci=(\d{1,4}),")
 _TRIGGERED = re.compile(
     r"Handover triggered for UE with pci=(\d{1,4}) rnti=0x([0-9a-f]{1,4}) to pci=(\d{1,4})"
 )
 _REJECTED = re.compile(r"Invalid (handover command|serving PCI|UE RNTI|target (PCI|PLMN|TAC))")
-_REPORT_CAME = re.compile(r"Rx .* UL measurementReport|Received measurement result")
-
-_NO_LOG = "the gNB's log is not on its standard output; set log.filename to stdout"
-_NO_REPORTS = "the log leaves out what measurement reports hold; set log.rrc_level to debug"
 
 
 @dataclass(kw_only=True)
@@ -39,8 +36,7 @@ class OcuduLog(Source):
     follows_files = True
 
     _contexts: Contexts = field(init=False, default_factory=Contexts)
-    _has_log: bool = field(init=False, default=False)
-    _unseen_reports: int = field(init=False, default=0)
+    _settings: Settings = field(init=False, default_factory=Settings)
     _was_missing: bool = field(init=False, default=False)
 
     def listen(self) -> transports.Frames:
@@ -48,7 +44,7 @@ class OcuduLog(Source):
         if "://" not in self.address and not path.exists():
             self._was_missing = True
         elif "://" not in self.address and path.is_file():
-            return _framed(following.growing_lines(path, self._catch_up(path)))
+            return self._news(path, self._catch_up(path))
         return _framed(super().listen())
 
     def follow(self, path: Path) -> transports.Frames:
@@ -58,7 +54,16 @@ class OcuduLog(Source):
         return filter(None, records(saved.lines(path)))
 
     def parse(self, frame: bytes) -> Iterator[Event]:
-        return each(filter(None, records([frame])), self._events)
+        yield from each(filter(None, records([frame])), self._events)
+        if problem := self._settings.problem:
+            yield Trouble("misconfigured", problem)
+
+    def _news(self, path: Path, offset: int) -> transports.Frames:
+        with closing(_framed(following.growing_lines(path, offset))) as frames:
+            yield next(frames)
+            if self._settings.problem:  # Such a gNB may write nothing more, so an empty frame has to tell it.
+                yield b""
+            yield from frames
 
     def _catch_up(self, path: Path) -> int:
         """Learn the contexts from what the file holds, which is no news. Return where the news begins."""
@@ -72,37 +77,26 @@ class OcuduLog(Source):
 
     def _events(self, text: bytes) -> Iterator[Event]:
         record = parse_record(text)
+        if _BEGINS.match(record.message):
+            self._settings = Settings()
+            yield from self._contexts.restart()
+        self._settings.take(record)
         if record.logger is None:
             yield from self._console(record.message)
-            return
-        self._has_log = True
-        if record.message.startswith("Built in "):
-            yield from self._contexts.restart()
         elif record.logger in _CU_LOGGERS:
             yield from self._contexts.take(record)
             yield from self._report(record)
 
     def _report(self, record: Record) -> Iterator[Event]:
         if "Containerized measurementReport" in record.message:
-            self._unseen_reports = 0
             serving, rsrp_dbm = measured_cells(record.body)
             if rsrp_dbm.pop("", None) is not None:
                 self.pass_over("neighbours without a PCI")
             yield from self._contexts.report(record, serving, rsrp_dbm)
-        elif _REPORT_CAME.search(record.message):
-            # At the right level, at most two such lines stand between one report's contents and the next's.
-            self._unseen_reports += 1
-            if self._unseen_reports == 3:
-                yield Trouble("misconfigured", _NO_REPORTS)
 
     def _console(self, line: str) -> Iterator[Event]:
-        if _BANNER.match(line):
-            self._has_log = False
-            yield from self._contexts.restart()
-        elif cell := _CELL.match(line):
+        if cell := _CELL.match(line):
             self._contexts.add_cell(cell[1])
-        elif line.startswith("Type <h> to view help") and not self._has_log:
-            yield Trouble("misconfigured", _NO_LOG)
         elif command := _TRIGGERED.match(line):
             yield self._contexts.accept(command[1], str(int(command[2], 16)), command[3])
         elif line.startswith("Invalid handover command structure"):

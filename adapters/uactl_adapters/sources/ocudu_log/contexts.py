@@ -17,7 +17,6 @@ from uactl_adapters.model import (
     MobilityKind,
     Release,
     Restart,
-    Trouble,
     UeIds,
 )
 from uactl_adapters.sources.ocudu_log.records import Record
@@ -35,14 +34,16 @@ _NAMED = re.compile(r"Updated UE with .*?\bpci=(\d{1,4}) rnti=0x([0-9a-f]{1,4})\
 _NGAP_IDS = re.compile(r" ran_ue=(\d{1,10}) amf_ue=(\d{1,13})\b")
 _F1AP_ID = re.compile(r" cu_ue=(\d{1,10})\b")
 _REESTABLISHED = re.compile(r'"RRC Reestablishment Procedure" for old_ue=(\d{1,20}) finished successfully')
+_TOO_LATE = re.compile(
+    r"Rejecting RRC Reestablishment to old UE c-rnti=0x([0-9a-f]{1,4}), pci=(\d{1,4})\. "
+    "Cause: Old UE context not found"
+)
 _NO_SUCH_UE = re.compile(r"Could not trigger handover, UE is invalid. rnti=0x([0-9a-f]{1,4}) pci=(\d{1,4})")
 _NO_SUCH_CELL = re.compile(r"Could not trigger handover, unknown target cell. pci=(\d{1,4})")
 _NOT_BEGUN = re.compile(
     r'"Intra CU Handover Routine" (?:[Ff]ailed|- invalid).*'
     r"|Ignoring Handover Request.*|Cannot trigger inter-CU handover.*"
 )
-
-_NO_CONTEXTS = "the log does not link a UE's contexts; set log.cu_level to debug"
 
 
 @dataclass(eq=False, slots=True)
@@ -52,7 +53,6 @@ class _Context:
     ngap_ids: tuple[int, int] | None = None  # the RAN's and the AMF's
     f1ap_id: int | None = None
     is_first: bool = False  # of a UE that attached with it
-    is_seen_created: bool = False
     source: "_Context | None" = None  # while it is the target of a handover
     target: "_Context | None" = None  # while it is the source of one
 
@@ -120,8 +120,6 @@ class Contexts:
         if named := _NAMED.search(message):
             context.cell, context.ue = named[1], _decimal(named[2])
             self.add_cell(named[1])
-        elif message.endswith(": UE created") and context.is_seen_created and context.cell is None:
-            yield Trouble("misconfigured", _NO_CONTEXTS)
         elif message.endswith(": InitialUEMessage"):
             context.is_first = True
         elif ids := _NGAP_IDS.search(message):
@@ -141,6 +139,8 @@ class Contexts:
             if old.target:
                 yield from self._fail(old.target)
             yield from self._move("reestablished", old, context)
+        elif late := _TOO_LATE.search(message):  # It has to attach afresh, but has said who it was.
+            yield from self._step("reestablished", _Context(late[2], _decimal(late[1])), context)
         elif cause := _NOT_BEGUN.search(message):
             yield from self._refuse(context, cause[0])
         elif "UE cannot be reconfigured" in message and not context.target:  # A begun handover goes on.
@@ -149,7 +149,7 @@ class Contexts:
     def _create(self, index: str) -> Iterator[Event]:
         if index in self._contexts:  # Only a CU-CP that has started afresh gives out an index in use.
             yield from self.restart()
-        self._context(index).is_seen_created = True
+        self._context(index)
 
     def _remove(self, index: str) -> Iterator[Event]:
         if context := self._contexts.pop(index, None):

@@ -18,7 +18,7 @@ _COLOURS = re.compile(rb"\x1b\[[\d;]*m")
 _NO_BREAK_SPACE = "\xa0".encode()  # in a log that was pasted through a web page
 _STAMP = re.compile(rb"\s*\d{4}-\d\d-\d\dT")
 _JSON = re.compile(rb'\s*[][{}"\d-]')
-_HEADER = re.compile(r"(\d{4}-\d\d-\d\dT[\d:.]{8,18}) +\[([^\]]{1,16})\] +\[[DIWE]\] +(.*)")
+_HEADER = re.compile(r"(\d{4}-\d\d-\d\dT[\d:.]{8,18}) +\[([^\]]{1,16})\] +\[([DIWE])\] +(.*)")
 
 
 class Record(NamedTuple):
@@ -28,6 +28,7 @@ class Record(NamedTuple):
     logger: str | None = None
     time_s: float | None = None
     body: bytes = b""
+    is_debug: bool = False
 
 
 def records(pieces: Iterable[bytes | None]) -> Iterator[bytes | None]:
@@ -65,7 +66,8 @@ def parse_record(text: bytes) -> Record:
         return Record(line)
     time_s = datetime.fromisoformat(header[1]).replace(tzinfo=UTC).timestamp()
     start = first.find(b": [")
-    return Record(header[3], header[2].strip(), time_s, text[start + 2 :] if start >= 0 else b"")
+    body = text[start + 2 :] if start >= 0 else b""
+    return Record(header[4], header[2].strip(), time_s, body, header[3] == "D")
 
 
 def _lines(pieces: Iterable[bytes | None]) -> Iterator[bytes | None]:
