@@ -47,7 +47,7 @@ def reward_bps(link: Measurement, basis: str, bandwidth_hz: float, mcs_table: st
         return link.rate_bps or None
     if basis in ("snr", "auto") and link.snr_db is not None:
         return bandwidth_hz * snr_efficiency(link.snr_db + max(link.headroom_db or 0, 0))
-    efficiencies = MCS_EFFICIENCY[link.mcs_table or mcs_table]
+    efficiencies = MCS_EFFICIENCY[link.mcs_table or ("qam256" if mcs_table == "auto" else mcs_table)]
     if basis in ("mcs", "auto") and link.mcs is not None and link.mcs < len(efficiencies):
         delivered = link.blocks_ok / (link.blocks_ok + (link.blocks_failed or 0)) if link.blocks_ok else 1.0
         return bandwidth_hz * efficiencies[link.mcs] * (link.layers or 1) * delivered

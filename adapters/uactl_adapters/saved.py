@@ -15,14 +15,15 @@ from uactl_adapters.transports import MAX_FRAME_BYTES
 _CAPTURE = b"uactl capture "
 _VERSION = b"1\n"
 _TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[{}]')
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
 def lines(path: Path) -> Iterator[bytes]:
-    """Each line that is neither blank nor a `#` comment."""
+    """Each line that is neither blank nor a `#` comment, without a terminal's colours."""
     with open_text(path) as file:
         while line := file.readline(MAX_FRAME_BYTES + 1):
             if line.strip() and not line.lstrip().startswith("#"):
-                yield line.encode(errors="replace")
+                yield _COLOURS.sub("", line).encode(errors="replace")
 
 
 def json_objects(path: Path) -> Iterator[bytes]:
@@ -31,8 +32,8 @@ def json_objects(path: Path) -> Iterator[bytes]:
     A brace in the first column always starts an object, so a report that was cut short spoils only itself.
     """
     held, depth = bytearray(), 0
-    for line in lines(path):
-        if held and (line.startswith(b"{") or len(held) > MAX_FRAME_BYTES):
+    for line, is_new in _cut_between_objects(lines(path)):
+        if held and ((is_new and line.startswith(b"{")) or len(held) > MAX_FRAME_BYTES):
             yield bytes(held)
             held, depth = bytearray(), 0
         start = 0
@@ -47,6 +48,19 @@ def json_objects(path: Path) -> Iterator[bytes]:
             yield line[start:]
     if held:
         yield bytes(held)
+
+
+def _cut_between_objects(pieces: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """A line that is too long comes in pieces. Move each cut to a brace, and tell where lines begin."""
+    rest, is_new = b"", True
+    for piece in pieces:
+        line, is_whole = rest + piece, piece.endswith(b"\n")
+        ends = () if is_whole else (token.end() for token in _TOKEN.finditer(line) if token[0] == b"}")
+        end = max(ends, default=len(line))
+        yield line[:end], is_new
+        rest, is_new = line[end:], is_whole
+    if rest:
+        yield rest, False
 
 
 def start_capture(file: BinaryIO) -> None:

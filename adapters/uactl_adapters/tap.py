@@ -42,7 +42,8 @@ class Tap:
         self._source, self._complain, self._everything, self._follow = source, complain, everything, follow
         self._path = Path("/dev/stdin" if source.address == "-" else source.address)
         self._first_trouble: Trouble | None = None
-        self._has_idle_links = False
+        self._has_unusable_links = False
+        self._told: set[Trouble] = set()
         self.counts = Counter({"frames": 0, "skipped": 0, "malformed": 0, "idle": 0, "shown": 0})
 
     def lines(self, seconds: float = math.inf, capture: BinaryIO | None = None) -> Iterator[str]:
@@ -67,7 +68,7 @@ class Tap:
             self._complain(f"passed over {number:,}: {reason}")
         if counts["shown"]:
             return
-        if not self._has_idle_links:
+        if self._has_unusable_links or not counts["idle"]:
             raise InvalidInput(self._source.address, self._why_nothing())
         self._complain("every UE is idle, so there is no sample; --all shows them")
 
@@ -75,17 +76,21 @@ class Tap:
         source, path = self._source, self._path
         kind = _kind_of(source)
         if not self.counts["frames"]:
-            return "is empty" if path.is_file() else "sent nothing"
+            if not path.is_file():
+                return "sent nothing"
+            return "is empty" + (", but for blank lines or comments" if path.stat().st_size else "")
         nothing = f"holds nothing that {kind} can read"
         if path.is_file() and (other := _kind_that_reads(path, kind)):
             return f"{nothing}; try `uactl tap {other}`"
         needed = f". It needs {source.form}" if source.form and path.is_file() else ""
+        if self.counts["idle"] and source.reward != "auto":
+            return f"has measurements, but none with what reward = {source.reward!r} needs; --all shows them"
         if trouble := self._first_trouble:
             return f"{nothing}: {trouble.detail}{needed if trouble.kind == 'malformed' else ''}"
         if source.passed_over:
             return f"{nothing}, only {'; '.join(reason for reason, _ in source.passed_over.most_common(3))}"
         if self.counts["idle"]:
-            return f"has measurements, but none with what reward = {source.reward!r} needs; --all shows them"
+            return "has measurements, but none with a rate, an SNR or an MCS; --all shows them"
         return f"{nothing}: no fix, sample, measurement report or handover{needed}"
 
     def _frames(self, seconds: float) -> Iterator[bytes]:
@@ -135,7 +140,7 @@ class Tap:
                 continue
             if isinstance(event, Measurement) and event.reward_bps is None:
                 self.counts["idle"] += 1
-                self._has_idle_links |= event.rate_bps == 0
+                self._has_unusable_links |= event.rate_bps != 0
             if self._everything or _is_data(event):
                 for fields in _as_lines(event):
                     self.counts["shown"] += 1
@@ -148,6 +153,11 @@ class Tap:
 
     def _note(self, trouble: Trouble) -> None:
         self._first_trouble = self._first_trouble or trouble
+        if trouble.kind == "misconfigured":  # A source repeats this for as long as it holds.
+            if trouble not in self._told and len(self._told) < _MAX_COMPLAINTS:
+                self._told.add(trouble)
+                self._complain(trouble.detail)
+            return
         self.counts["malformed"] += 1
         if self.counts["malformed"] <= _MAX_COMPLAINTS:
             self._complain(f"frame {self.counts['frames']}: {trouble.detail}")

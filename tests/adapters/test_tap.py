@@ -58,6 +58,12 @@ def test_an_snr_is_shown_as_a_rate(tmp_path):
     assert [(line["cell"], round(line["rate_bps"], -3)) for line in lines] == [("7", 3e6)] * 2
 
 
+def test_damage_amid_messages_says_that_the_rest_is_lost(tmp_path):
+    (tmp_path / "saved").write_bytes(pmt_double(8.0) + b"\xff" + pmt_double(8.0))
+    with pytest.raises(InvalidInput, match="at byte 9, so the rest is not read"):
+        tap("gnuradio", tmp_path / "saved")
+
+
 def test_a_capture_reads_back_as_it_was_and_says_when_it_is_cut_short(tmp_path):
     (tmp_path / "frame").write_bytes(edgeric_5g(1, 250))
     lines, _ = tap("edgeric", tmp_path / "frame", "--save", tmp_path / "capture")
@@ -110,7 +116,8 @@ def test_each_cell_of_a_report_is_a_line_and_so_is_each_step_of_a_handover(tmp_p
 @pytest.mark.parametrize(
     ("kind", "text", "cause"),
     [
-        ("nmea", "\n", "is empty"),
+        ("nmea", "", "is empty$"),
+        ("nmea", "#BESTPOSA,COM1\n", "but for blank lines or comments"),
         ("nmea", sentence("GPRMC,,V,,,,,,,,,,N").decode(), "the receiver has no fix"),
         ("nmea", sentence("GPGSV,1,1,00").decode(), "hold no position"),
         ("nmea", f"${RMC}", "has no checksum"),
@@ -144,7 +151,8 @@ def test_standard_input():
 
 
 def test_a_reward_that_the_file_cannot_give_is_not_blamed_on_idle_ues(tmp_path):
-    (tmp_path / "saved").write_text(json.dumps(datagram(UE | {"pusch_snr_db": None})))
+    ues = [UE | {"pusch_snr_db": None}, UE | {"ul_brate": 0, "ul_nof_ok": 0, "ul_nof_nok": 0}]
+    (tmp_path / "saved").write_text(json.dumps(datagram(*ues)) + json.dumps({"du": {}}))
     with pytest.raises(InvalidInput, match="reward = 'snr'"):
         tap("srsran", tmp_path / "saved", "--set", "reward=snr")
     (tmp_path / "saved").write_text(json.dumps(datagram(UE | {"ul_brate": 0})))

@@ -37,8 +37,7 @@ class E2smRc(Actuator):
             check_whole(f"amf_ue_ngap_ids.{vehicle}", number, 0, 2**40 - 1)
         if self.amf_ue_ngap_id is not None:
             check_whole("amf_ue_ngap_id", self.amf_ue_ngap_id, 0, 2**40 - 1)
-        numbers = [*self.amf_ue_ngap_ids.values(), self.amf_ue_ngap_id]
-        if len(set(numbers)) < len(numbers):
+        if len(set(self.amf_ue_ngap_ids.values())) < len(self.amf_ue_ngap_ids):
             raise InvalidInput(
                 "amf_ue_ngap_ids", "gives two vehicles the same id, so the wrong one would move"
             )
@@ -65,7 +64,10 @@ class E2smRc(Actuator):
             return handover.amf_ue_ngap_id
         if vehicle in self.amf_ue_ngap_ids:
             return self.amf_ue_ngap_ids[vehicle]
-        if self.amf_ue_ngap_id is None or self._unlisted not in (None, vehicle):
+        is_taken = (
+            self._unlisted not in (None, vehicle) or self.amf_ue_ngap_id in self.amf_ue_ngap_ids.values()
+        )
+        if self.amf_ue_ngap_id is None or is_taken:
             raise Refused(
                 f"actuator.amf_ue_ngap_ids has no entry for {vehicle!r}, and no feed gives its NGAP id"
             )

@@ -37,7 +37,7 @@ class Source(ABC):
     vehicle: str | None = None
     reward: str = "auto"
     bandwidth_hz: float = 20e6
-    mcs_table: str = "qam256"
+    mcs_table: str = "auto"
 
     needs: ClassVar[tuple[str, ...]] = ()
     """The keys that a bridge must be given, because no frame of this kind holds them."""
@@ -51,7 +51,7 @@ class Source(ABC):
             raise InvalidInput("address", f"must be text, not {self.address!r:.60}")
         check_names(self, "name", "cell", "vehicle")
         check_choice("reward", self.reward, ("auto", "rate", "snr", "mcs"))
-        check_choice("mcs_table", self.mcs_table, tuple(MCS_EFFICIENCY))
+        check_choice("mcs_table", self.mcs_table, ("auto", *MCS_EFFICIENCY))
         check_number("bandwidth_hz", self.bandwidth_hz, 1, 1e12)
         if "://" in self.address or re.fullmatch(r"[\w.-]+:\d+", self.address):
             self.check_address()

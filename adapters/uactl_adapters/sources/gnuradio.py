@@ -97,8 +97,12 @@ def _messages(file: BinaryIO) -> Iterator[bytes]:
         reader = PmtReader(block)
         try:
             reader.value()
-        except ValueError:
-            yield block  # There is no telling where the next message starts.
+        except ValueError as error:
+            # There is no telling where the next message starts, if there is one.
+            if (start := file.tell() - len(block)) and ("cut short" not in str(error) or file.read(1)):
+                problem = f"is damaged at byte {start:,}, so the rest is not read: {error}"
+                raise InvalidInput(str(file.name), problem) from None
+            yield block
             return
         yield block[: reader.at]
         file.seek(reader.at - len(block), os.SEEK_CUR)

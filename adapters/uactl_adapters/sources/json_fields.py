@@ -12,7 +12,10 @@ _STRING_OR_NAN = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|[-+]?\b(?:nan|inf)\b', re.
 
 
 def load_object(frame: bytes | str) -> dict[str, Any]:
-    """A NaN or an infinity reads as null, also as C's printf spells it, which is not JSON."""
+    """A NaN or an infinity reads as null, also as C's printf spells it, which is not JSON.
+
+    A whole number may have a decimal point, as it has once Telegraf or pandas has passed it on.
+    """
     try:
         return as_object(_load(frame), "the frame")
     except RecursionError:
@@ -23,10 +26,15 @@ def load_object(frame: bytes | str) -> dict[str, Any]:
 
 def _load(frame: bytes | str) -> object:
     try:
-        return json.loads(frame, parse_constant=lambda _: None)
+        return json.loads(frame, parse_float=_number, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
         text = _STRING_OR_NAN.sub(lambda found: found[1] or "null", error.doc)
-        return json.loads(text, parse_constant=lambda _: None)
+        return json.loads(text, parse_float=_number, parse_constant=lambda _: None)
+
+
+def _number(text: str) -> float:
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def as_object(value: object, field: str) -> dict[str, Any]:

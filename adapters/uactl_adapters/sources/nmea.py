@@ -45,8 +45,6 @@ class _Receiver:
         self.held, self.clock_s, self.rmc_patience = None, None, _RMC_PATIENCE
 
     def take_position(self, fix: Fix, clock_s: float) -> Iterator[Fix]:
-        if clock_s == self.clock_s:
-            return
         yield from self.release()
         if self.clock_s is not None:
             self.is_first_instant = False
@@ -133,11 +131,13 @@ class Nmea(Source):
             time, place, is_fix = fields[1], fields[2:6], bool(set(fields[6]).difference(_NOT_A_FIX))
         else:
             time, place, is_fix = fields[1], fields[2:6], fields[6] not in _NOT_A_GGA_FIX
-        if is_fix:
-            yield from receiver.take_position(Fix(*_place(*place), vehicle=vehicle), _clock_s(time))
-        else:
+        if not is_fix:
             self.pass_over(_NO_FIX)
             yield from receiver.release()
+        elif (clock_s := _clock_s(time)) == receiver.clock_s:
+            self.pass_over("positions with the time of the one before")
+        else:
+            yield from receiver.take_position(Fix(*_place(*place), vehicle=vehicle), clock_s)
 
 
 def checksum(text: str) -> str:
@@ -164,9 +164,8 @@ def _place(lat: str, north: str, lon: str, east: str) -> tuple[float, float]:
 
 
 def _velocity(knots: str, course: str) -> tuple[float | None, float | None]:
-    return _decimal("speed", knots) * MPS_PER_KNOT if knots else None, _decimal(
-        "course", course
-    ) if course else None
+    speed_mps = _decimal("speed", knots) * MPS_PER_KNOT if knots else None
+    return speed_mps, _decimal("course", course) if course else None
 
 
 def _degrees(field: str, text: str, side: str, positive: str, negative: str) -> float:

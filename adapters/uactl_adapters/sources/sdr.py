@@ -21,6 +21,8 @@ class Sdr(ZeroMqSource):
             news = FeedFrame.FromString(frame)
         except DecodeError:
             raise ValueError(f"not a FeedFrame: {frame!r:.60}") from None
+        if not news.ListFields():
+            self.pass_over("frames without any field of a FeedFrame")
         yield from each(news.fixes, lambda fix: [Fix(**_given(fix, lat=None, lon=None))])
         yield from each(news.attachments, lambda it: [Attachment(it.vehicle or None, it.cell or None, it.ue)])
         yield from each(self._by_sender(news.measurements), self._report)

@@ -4,8 +4,9 @@ Up to 25.04 the gNB sends datagrams of one cell each, with every entry in a wrap
 serve a WebSocket, whose reports list their cells and share the socket with other kinds of frame.
 """
 
+import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from uactl.core.config import check_choice, check_number, check_whole
 from uactl.core.errors import InvalidInput
 from uactl_adapters import saved, transports
 from uactl_adapters.model import Event, Measurement, Release, Trouble
+from uactl_adapters.rewards import MCS_EFFICIENCY, snr_efficiency
 from uactl_adapters.sources.base import Source, each
 from uactl_adapters.sources.json_fields import as_object, list_in, load_object, time_in
 from uactl_adapters.sources.srsran_table import Table
@@ -21,14 +23,18 @@ from uactl_adapters.sources.srsran_table import Table
 _SUBSCRIBE = '{"cmd": "metrics_subscribe"}'
 _ONLY_IN_QAM64 = 28
 _MAX_QAM64_UES = 4096
+_TOP_OF_QAM64_DB = 17.0  # From this SNR on, the gNB's link adaptation gives a 64QAM UE its MCS 28.
+
+_NO_TABLE = (
+    'the metrics do not name a UE\'s MCS table, so with reward = "mcs" it is inferred. '
+    'If all UEs have the same, set mcs_table to "qam256" or "qam64"'
+)
+_LTE_MCS = 'this is srsRAN 4G\'s layout, whose MCS is LTE\'s; use reward = "rate" or "snr"'
 
 
 @dataclass(kw_only=True)
 class Srsran(Source):
-    """The metrics do not say which MCS table a UE has, so `reward = "mcs"` needs `mcs_table`."""
-
     link: str = "up"
-    mcs_table: str = ""
 
     form = "the JSON metrics of a gNB or an eNB, or the UE table on a gNB's console"
 
@@ -36,19 +42,14 @@ class Srsran(Source):
     _qam64_ues: set[tuple[str | None, str]] = field(init=False, default_factory=set)
 
     def __post_init__(self) -> None:
-        if self.mcs_table == "" and self.reward == "mcs":
-            raise InvalidInput(
-                "mcs_table",
-                'is needed with reward = "mcs", since the metrics do not name the table. Give "qam256" if '
-                'the gNB and every UE use 256QAM on this link. Otherwise give "qam64", here and in the gNB',
-            )
-        self.mcs_table = "qam256" if self.mcs_table == "" else self.mcs_table
         super().__post_init__()
         check_choice("link", self.link, ("up", "down"))
         if self.link == "down" and self.reward == "snr":
             raise InvalidInput(
                 "reward", 'cannot be "snr" with link = "down": the metrics have no downlink SNR'
             )
+        if (self.reward, self.mcs_table) == ("mcs", "auto"):
+            logging.getLogger("uactl.adapters").warning("%s: %s", self.address, _NO_TABLE)
 
     def check_address(self) -> None:
         transports.host_and_port(self.address, "ws", "wss", "udp")
@@ -65,10 +66,7 @@ class Srsran(Source):
 
     def parse(self, frame: bytes) -> Iterator[Event]:
         if not frame.lstrip().startswith(b"{") and self._table.takes(line := frame.decode(errors="replace")):
-            if entry := self._table.row(line):
-                yield from self._ue(None, set(), entry)
-            else:
-                self.pass_over("console lines that are no row of the UE table")
+            yield from self._console(line)
             return
         report = load_object(frame)
         if "error" in report and report.get("cmd", "metrics_subscribe") == "metrics_subscribe":
@@ -82,6 +80,15 @@ class Srsran(Source):
             yield from self._lte_report(report)
         else:
             self.pass_over(f"frames of {', '.join(sorted(report.keys() - {'timestamp'})) or 'nothing'!s:.60}")
+
+    def _console(self, line: str) -> Iterator[Event]:
+        entry = self._table.row(line)
+        if entry is None:
+            self.pass_over("console lines that are no row of the UE table")
+        elif self.reward == "mcs" and line.lstrip().startswith("lte"):
+            raise ValueError(_LTE_MCS)
+        else:
+            yield from self._ue(None, set(), entry)
 
     def _cell(self, cell: dict[str, Any], time_s: float | None) -> Iterator[Event]:
         entries = [_unwrapped(event, "cell_events") for event in list_in(cell, "event_list")]
@@ -108,7 +115,7 @@ class Srsran(Source):
         side, pci, rnti = "ul" if up else "dl", _pci(ue), _rnti(ue)
         if ue.get(f"{side}_mcs") == _ONLY_IN_QAM64 and len(self._qam64_ues) < _MAX_QAM64_UES:
             self._qam64_ues.add((pci, rnti))
-        yield Measurement(
+        link = Measurement(
             cell=pci,
             ue=rnti,
             time_s=time_s,
@@ -123,11 +130,13 @@ class Srsran(Source):
             layers=_measured(ue, f"{side}_ri"),
             headroom_db=_measured(ue, "last_phr") if up else None,
         )
+        is_unknown = up and (self.reward, self.mcs_table, link.mcs_table) == ("mcs", "auto", None)
+        yield replace(link, mcs_table=_uplink_table(link)) if is_unknown else link
 
     def _lte_report(self, report: dict[str, Any]) -> Iterator[Event]:
         """srsRAN 4G. Its older releases have sectors, which have no PCI."""
         if self.reward == "mcs":
-            raise ValueError('this is srsRAN 4G\'s layout, whose MCS is LTE\'s; use reward = "rate" or "snr"')
+            raise ValueError(_LTE_MCS)
         cells = [_unwrapped(entry, "cell_container") for entry in list_in(report, "cell_list")]
         cells += [_unwrapped(entry, "sector_container") for entry in list_in(report, "sector_list")]
         for cell in cells:
@@ -152,6 +161,15 @@ class Srsran(Source):
             backlog_bytes=ue.get("ul_bsr", ue.get("bsr")) if up else None,
             headroom_db=_measured(ue, "ul_phr") if up else None,
         )
+
+
+def _uplink_table(link: Measurement) -> str:
+    """256QAM is optional on the uplink, so it counts only where the SNR could carry this MCS in its table."""
+    efficiencies = MCS_EFFICIENCY["qam256"]
+    if link.snr_db is None or link.mcs is None or link.mcs >= len(efficiencies):
+        return "qam64"
+    fits = link.snr_db >= _TOP_OF_QAM64_DB or snr_efficiency(link.snr_db) >= efficiencies[link.mcs]
+    return "qam256" if fits else "qam64"
 
 
 def _unwrapped(entry: object, wrapper: str) -> dict[str, Any]:

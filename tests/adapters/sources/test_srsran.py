@@ -6,7 +6,7 @@ from tests import needs
 from tests.adapters.live import read, source, uactl
 from tests.adapters.sources.frames import LTE_REPORT, TABLE, UE, datagram, websocket_report
 from uactl import InvalidInput
-from uactl_adapters import Measurement, Release, Trouble
+from uactl_adapters import Measurement, Release, Trouble, saved
 
 
 def test_the_ocudu_sample_gives_its_one_ue_and_skips_the_other_six_frames():
@@ -40,9 +40,17 @@ def efficiencies(*ues, **keys):
     return [link.reward_bps for link in read("srsran", datagram(*ues), bandwidth_hz=1, **keys)]
 
 
-def test_an_mcs_needs_its_table_and_counts_for_each_layer():
-    with pytest.raises(InvalidInput, match="mcs_table"):
-        source("srsran", reward="mcs")
+def test_without_a_table_an_uplink_mcs_counts_as_256qam_only_where_its_snr_could_carry_that(caplog):
+    ues = [{"ul_mcs": 10, "pusch_snr_db": snr_db} for snr_db in (12.5, 5.5, None)]
+    ues += [{"ul_mcs": 25, "pusch_snr_db": snr_db} for snr_db in (19.5, 15.5)]
+    found = efficiencies(*ues, reward="mcs")
+    assert found == pytest.approx([2.5703, 1.3281, 1.3281, 6.9141, 4.8164], abs=1e-3)
+    assert "set mcs_table" in caplog.text
+    down = {"dl_brate": 1, "dl_mcs": 10}
+    assert efficiencies(down, reward="mcs", link="down") == pytest.approx([2.5703], abs=1e-3)
+
+
+def test_an_mcs_counts_for_each_layer():
     found = efficiencies({"ul_mcs": 10}, {"ul_mcs": 10, "ul_ri": 4.0}, reward="mcs", mcs_table="qam64")
     assert found == pytest.approx([1.3281, 4 * 1.3281], abs=1e-3)
 
@@ -73,6 +81,23 @@ def test_the_consoles_table_is_read_by_its_heading():
         Measurement("7", "17930", None, None, 930e3, 21.5, 24, 61, 0, 1450, reward_bps=930e3)
     ]
     assert "does not fit" in feed.read(row[:-12])[0].detail
+
+
+def test_the_table_of_srsran_4g_even_if_pasted_from_a_web_page():
+    heading = (
+        "rat  pci rnti  cqi  ri  mcs  brate   ok  nok  (%) | pusch  pucch  phr  mcs  brate   ok  nok  (%)"
+    )
+    row = "lte    3   4b   12   0   18   2.2M  300    3   1% |  17.5   19.0   25   16   750k   80    0   0%"
+    feed = source("srsran")
+    assert "before any heading" in feed.read(row.encode())[0].detail
+    assert feed.read(heading.replace(" ", "\xa0").encode()) == []
+    (link,) = feed.read(row.encode())
+    assert (link.cell, link.ue, link.reward_bps, link.snr_db) == ("3", "75", 750e3, 17.5)
+
+
+def test_a_whole_number_may_have_a_decimal_point():
+    floats = {key: float(value) for key, value in UE.items()}
+    assert read("srsran", datagram(floats)) == read("srsran", datagram(UE))
 
 
 def test_the_downlink_can_be_read_instead():
@@ -119,6 +144,15 @@ def test_a_saved_file_is_objects_back_to_back(tmp_path, between, indent):
         "2",
         "3",
     ]
+
+
+@pytest.mark.parametrize("padding", range(0, 200, 23))
+def test_an_array_on_one_line_may_be_longer_than_any_frame(tmp_path, monkeypatch, padding):
+    monkeypatch.setattr(saved, "MAX_FRAME_BYTES", 1000 + padding)
+    (tmp_path / "saved").write_text(json.dumps([datagram(UE | {"rnti": n}) for n in range(50)]))
+    feed = source("srsran")
+    found = [link.ue for frame in feed.split(tmp_path / "saved") for link in feed.read(frame)]
+    assert found == [str(n) for n in range(50)]
 
 
 def test_a_report_that_was_cut_short_spoils_only_itself(tmp_path):
