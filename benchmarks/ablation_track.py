@@ -6,7 +6,7 @@ python -m benchmarks.ablation_track
 from dataclasses import replace
 
 from benchmarks.ablation import IDEAS, switch
-from tests.core.test_pooled import drive, fixed, lapping, pooled, share
+from tests.core.policies.test_pooled import drive, fixed, lapping, pooled, share
 from uactl import Cell
 from uactl_sim.report.tables import Table, with_interval
 

@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import pytest
 
-from tests.core import plain_paper
+from tests.core.policies import plain_paper
 from tests.core.rigs import NAMES, build, here, period, samples_at, teach
 from uactl import Cell, Context
 

@@ -1,6 +1,6 @@
 """Snapshots as released versions wrote them. Every later release must open them.
 
-They are never rewritten. A new format version adds its own: python -m tests.core.test_released v3
+They are never rewritten. A new format version adds its own: python -m tests.core.engine.test_released v3
 """
 
 import json

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.core import plain_paper
+from tests.core.policies import plain_paper
 from tests.core.rigs import build, teach
 from uactl import Cell, Context
 
