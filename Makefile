@@ -25,8 +25,8 @@ all-extras: $(VENV)/has-all
 
 # Compile on two cores, and once, rather than in each test process and each server that the tests start.
 kernels: $(VENV)/has-base
-	$(BIN)/python -c 'from uactl import *; [Controller(Config([Cell("any")], policy=p)) for p in ("pooled", "ts")]' & \
-	    $(BIN)/uactl simulate --periods 5 --policy a3,sd-cc-ucb --json > /dev/null && wait $$!
+	$(BIN)/uactl compile > /dev/null & \
+	    $(BIN)/uactl simulate --periods 5 --policy a3,load-aware,proportional-fair --json > /dev/null && wait $$!
 
 EXTRAS_base :=
 EXTRAS_test := [test]

@@ -1,4 +1,4 @@
-"""Tell each vehicle which base station to use, from rates alone. Start at `Controller`."""
+"""Tell each vehicle which base station to use, from a map that the fleet learns. Start at `Controller`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
         Status,
     )
     from uactl.core.verbs import Verbs
+
+__version__ = "0.2.0"
 
 __all__ = [
     "Association",

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from uactl import __version__
 from uactl.bench.timing import Latency
 
 
@@ -41,5 +42,5 @@ def machine() -> str:
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return (
         f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores, {platform.system()}, "
-        f"Python {platform.python_version()}, Numba {version('numba')}, uactl {version('uactl')}"
+        f"Python {platform.python_version()}, Numba {version('numba')}, uactl {__version__}"
     )

@@ -31,7 +31,7 @@ def bench(
 ) -> None:
     """Measure a decision's latency on this machine, with your config."""
     from uactl.bench.tables import latency_table, machine
-    from uactl.bench.timing import BatchCalls, EmptyLoop, Latency, SingleCalls, race
+    from uactl.bench.timing import BatchCalls, BatchCallsWithReports, EmptyLoop, Latency, SingleCalls, race
     from uactl.bench.traffic import paper_cells
 
     base = read_config(config) if config else Config(paper_cells())
@@ -47,13 +47,18 @@ def bench(
     memory = {name: single.controller.status().memory_bytes for name, single in singles.items()}
     floor = EmptyLoop(base, vehicles, leader=next(iter(singles.values())))
     single_times = race({**singles, "empty loop": floor}, calls)
-    batch_times = race({name: BatchCalls(each, rows, rows) for name, each in configs.items()}, calls)
     single = {name: Latency.of(times) for name, times in single_times.items()}
-    batched = {name: Latency.of(times) for name, times in batch_times.items()}
+
+    def in_batches(kind: type[BatchCalls]) -> dict[str, Latency]:
+        times_us = race({name: kind(each, rows, rows) for name, each in configs.items()}, calls)
+        return {name: Latency.of(times) for name, times in times_us.items()}
+
+    batched, reported = in_batches(BatchCalls), in_batches(BatchCallsWithReports)
 
     if as_json:
+        forms = {"single": single, "batch": batched, "batch_with_reports": reported}
         policies = {
-            name: {"single": asdict(single[name]), "batch": asdict(batched[name]), "memory_bytes": size}
+            name: {**{form: asdict(found[name]) for form, found in forms.items()}, "memory_bytes": size}
             for name, size in memory.items()
         }
         setup = {"machine": machine(), "cells": len(base.cells), "vehicles": vehicles, "batch": rows}
@@ -62,5 +67,6 @@ def bench(
     print(f"{machine()}\n{len(base.cells)} cells. Microseconds for one vehicle's four verbs.\n")
     print(latency_table("One by one", single), end="\n\n")
     print(latency_table(f"In batches of {rows:,}", batched), end="\n\n")
+    print(latency_table("The same, with reports for pilots", reported), end="\n\n")
     for name, size in memory.items():
         print(f"{name} holds {size / 1e6:,.1f} MB, all allocated when it is built.")

@@ -5,6 +5,7 @@ array, and they are inlined, so a call from one to the next is free. The same fu
 on a vehicle, around a Python policy, and under NUMBA_DISABLE_JIT=1. Numba is imported only to compile.
 """
 
+import logging
 import warnings
 import zlib
 from collections.abc import Callable
@@ -19,8 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
 T_co = TypeVar("T_co", covariant=True)
 
-# Told, in a sentence, that the caller is about to wait for the compiler.
-announce: Callable[[str], None] = lambda sentence: None  # noqa: E731
+cache_folders: set[str] = set()  # that hold the machine code which this process uses
 
 # Functions that Numba has yet to hear of, each with what picks its body from the types of its arguments.
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
@@ -76,7 +76,10 @@ def _register_kernels() -> None:
 
     while _unregistered:
         function, body_for = _unregistered.pop()
-        overload(function, jit_options={**_options(), "forceinline": True}, strict=False)(body_for)
+        if _private():
+            _private().register(function, body_for)
+        else:
+            overload(function, jit_options={**_options(), "forceinline": True}, strict=False)(body_for)
 
 
 def _named_for_the_cache(function: Any, classes: tuple[type, ...]) -> FunctionType:
@@ -107,8 +110,10 @@ def _compile(function: FunctionType, like: tuple[object, ...]) -> tuple[object, 
         entry = _private().entry_of(dispatcher, kinds)
     else:
         dispatcher.compile(kinds)
-    if files and dispatcher.stats.cache_misses:
-        files.seal()
+    if files:
+        cache_folders.add(dispatcher.stats.cache_path)
+        if dispatcher.stats.cache_misses:
+            files.seal()
     return dispatcher, entry
 
 
@@ -127,7 +132,9 @@ def _options() -> dict[str, object]:
 
 @cache
 def _announce_once() -> None:
-    announce("compiling the controller, which takes about half a minute after each install or upgrade")
+    logging.getLogger("uactl").warning(
+        "uactl is compiling, which takes about 20 s after an install. `uactl compile` does it ahead of time."
+    )
 
 
 class _CacheFiles:

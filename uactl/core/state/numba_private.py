@@ -1,12 +1,17 @@
 """All that uactl takes from Numba's internals. If this cannot be imported, jit.py does without it.
 
-Kernels allocate nothing, so they are compiled without reference counting. A step is called by its compiled
-entry, since Numba's type dispatch takes longer than a decision. And a bundle of arrays is passed by one
-address, as a pin: Numba would take every array apart on each call and pass all the pieces from kernel to
-kernel, which more than doubles the time to compile. A controller's arrays never move, so a pin lists them
-once: each array's address, shape and strides, and for a bundle within the bundle, its pin.
+None of it changes what a kernel may say or what it computes.
+
+- Kernels allocate nothing, so they are compiled without reference counting.
+- A kernel becomes machine code only within the steps that call it, and not by itself too.
+- A step is called by its compiled entry, since Numba's type dispatch takes longer than a decision.
+- A bundle of arrays is passed by one address, as a pin. Numba would take every array apart on each call and
+  pass all the pieces from kernel to kernel. A controller's arrays never move, so a pin lists them once: each
+  array's address, shape and strides, and for a bundle within the bundle, its pin.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -14,11 +19,15 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
 from numba.core.cpu import CPUTargetOptions
-from numba.core.typing.templates import AttributeTemplate
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    lower_builtin,
     lower_getattr_generic,
     models,
     register_model,
@@ -27,11 +36,53 @@ from numba.extending import (
 )
 
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
-_NEEDED = (CPUTargetOptions._nrt, CPUTargetOptions.no_cfunc_wrapper, FunctionCache._load_overload)
+_NEEDED = (
+    *(CPUTargetOptions._nrt, CPUTargetOptions.no_cfunc_wrapper, FunctionCache._load_overload),
+    *(Flags.nrt, Flags.no_compile, JITCodeLibrary._finalize_final_module),
+)
 
 _WORD = ir.IntType(64)
 _MAX_DIMENSIONS = 3
 _WORDS_PER_PART = 1 + 2 * _MAX_DIMENSIONS
+
+
+def register(function: Callable[..., Any], body_for: Callable[..., Any]) -> None:
+    """Let compiled code call `function`. `body_for` picks its body from the types of the arguments."""
+
+    class Template(AbstractTemplate):  # type: ignore[misc]
+        key = function
+
+        def generic(self, kinds: tuple[Any, ...], keywords: object) -> Any:
+            kinds = tuple(map(types.unliteral, kinds))
+            return None if keywords else _translated(body_for(*kinds), kinds).signature
+
+    def call(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        body = _translated(body_for(*signature.args), signature.args)
+        context.add_linking_libs([body.library])
+        return context.call_internal(builder, body.fndesc, signature, values)
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+@cache
+def _translated(body: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
+    flags, target = Flags(), cpu_target.target_context
+    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", True
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    library = _OnlyForLinking(target.codegen(), body.__name__)
+    return compile_extra(cpu_target.typing_context, target, body, kinds, None, flags, {}, library)
+
+
+class _OnlyForLinking(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def entry_of(dispatcher: Any, kinds: tuple[Any, ...]) -> Any:
