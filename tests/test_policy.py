@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from tests.core.rigs import Averages, build, here, period, refused, teach
-from uactl import Controller, InvalidInput
+from uactl import Context, Controller, InvalidInput
 from uactl.core.geo import Origin
+from uactl.policy import Policy
 
 
 class Recorder(Averages):
@@ -106,3 +108,86 @@ def test_an_expectation_above_the_range_is_clamped():
 def test_a_name_that_is_no_policy_is_refused(name):
     with pytest.raises(InvalidInput, match="policy: "):
         build(name)
+
+
+class Diarist(Averages):
+    """Writes down whom each call concerned."""
+
+    defaults = {"greeting": "hello", "scale": 1}  # noqa: RUF012
+
+    def note(self, *event):
+        self.state.setdefault("diary", []).append(list(event))
+
+    def on_measure(self, context, rsrp_dbm):
+        self.note("measure", self.vehicle, context.x_m, list(rsrp_dbm))
+
+    def learn(self, context, cell, rate_bps):
+        self.note("learn", self.vehicle, self.serving, self.pilot)
+
+    def on_leave(self, vehicle):
+        self.note(self.parameters["greeting"], vehicle)
+
+
+class Summer(Policy):
+    """Changes an array in place, and then raises if the rate is 13."""
+
+    def __init__(self, config):
+        super().__init__(config)
+        self.state["sums"] = np.zeros(2, np.float32)
+
+    def expect(self, context, cells):
+        return dict.fromkeys(cells, self.state["sums"][0])
+
+    def learn(self, context, cell, rate_bps):
+        self.state["sums"] += (rate_bps, 1)
+        if rate_bps == 13:
+            raise ZeroDivisionError
+
+
+def diary(controller):
+    return controller._engine.policy.policy.state["diary"]
+
+
+def test_it_hears_reports_and_learns_which_vehicle_asks_and_when_that_leaves():
+    controller = running(Diarist, tuning={"greeting": "bye"}, max_vehicles=1)
+    controller.measure("car", Context(0), {"south": -90, "north": -70})
+    ticket = controller.estimate("car", here(), serving="east").ticket
+    controller.update(ticket, "north", 5)
+    controller.report(ticket, "south", 5)
+    controller.estimate("van", here())  # which takes the car's row
+    controller.leave("van")
+    teach(controller, 1, north=5)
+    assert diary(controller) == [
+        ["measure", "car", None, ["north", "south"]],
+        ["learn", "car", "east", True],
+        ["learn", "car", "south", False],
+        ["bye", "car"],
+        ["bye", "van"],
+        ["learn", None, None, True],
+    ]
+
+
+def test_its_parameters_are_saved_and_a_misspelt_one_is_named():
+    controller = Controller.restore(running(Diarist, tuning={"greeting": "bye"}).snapshot())
+    controller.estimate("car", here())
+    controller.leave("car")
+    assert diary(controller) == [["bye", "car"]]
+    with pytest.raises(InvalidInput, match=r"tuning\.scael: .*'scale'"):
+        running(Diarist, tuning={"scael": 2})
+
+
+def test_arrays_in_its_state_are_saved_and_put_back_when_it_raises():
+    controller = running(Summer)
+    tickets = controller.estimate_batch(["car", "van"], time_s=0, x_m=0, y_m=0).tickets
+    before = controller.snapshot()
+    with pytest.raises(ZeroDivisionError):
+        controller.report_batch(tickets, "north", [100, 13])
+    assert controller.snapshot() == before
+    controller.report_batch(tickets, "north", [100, 14])
+    restored = Controller.restore(controller.snapshot())
+    teach(restored, 1, north=6)
+    assert restored.explain(here())["north"].expected_rate_bps == pytest.approx(120)
+
+
+def test_a_negative_expectation_counts_as_zero():
+    assert set(running(Faulty).estimate("car", here(x_m=3)).expected_rate_bps.values()) == {0}
