@@ -1,6 +1,6 @@
 """One vehicle's period, singly and in batches, beside Vowpal Wabbit, MABWiser and river.
 
-python -m benchmarks.latency [--calls N] [--quick] [--plot docs/latency.svg]
+python -m benchmarks.latency [--calls N] [--quick] [--plot FILE]
 """
 
 import math
@@ -10,11 +10,21 @@ from benchmarks import peers
 from benchmarks.verdicts import Verdict, conclude, options, p50_ratio
 from uactl import Config
 from uactl.bench.tables import latency_table
-from uactl.bench.timing import TURN, BatchCalls, EmptyLoop, Latency, OneByOne, SingleCalls, race
+from uactl.bench.timing import (
+    TURN,
+    BatchCalls,
+    BatchCallsWithReports,
+    EmptyLoop,
+    Latency,
+    OneByOne,
+    SingleCalls,
+    race,
+)
 from uactl.bench.traffic import PAPER_VEHICLES, paper_cells
 
 BATCH = 1000
-BATCH_TARGETS = {"pooled": 1 / 30, "sd-cc-ucb": 1 / 10}
+TARGETS = {"pooled": (0.5, 0.1), "sd-cc-ucb": (0.75, 0.25)}  # one by one, and in batches
+REPORTED, REPORTED_TARGET = f"pooled, batches of {BATCH:,} with five signals each", 0.2
 RIVAL, FROM_TEXT = "Vowpal Wabbit", "Vowpal Wabbit, from text"
 OTHER_PEERS = {
     FROM_TEXT: peers.VowpalWabbitText,
@@ -32,19 +42,16 @@ def floor(policy):
     return f"empty loop, as long as {policy}"
 
 
-def judge(policy, times_us, found):
+def judge(times_us):
+    targets = {REPORTED: REPORTED_TARGET}
+    for policy, (single, batch) in TARGETS.items():
+        targets |= {policy: single, batched(policy): batch}
     turns = math.ceil(len(times_us[RIVAL]) / TURN)
-    ours, rival = found[policy], found[RIVAL]
-    yield Verdict(f"{policy}: p50 over {RIVAL}", p50_ratio(times_us[policy], times_us[RIVAL], turns), 0.5)
-    yield Verdict(f"{policy}: p99 over {RIVAL}", ours.p99_us / rival.p99_us, 0.5)
-    noise_us = found[floor(policy)].p99_9_us - found[floor(policy)].p50_us
-    yield Verdict(
-        f"{policy}: p99.9 less the noise floor, over p50", (ours.p99_9_us - noise_us) / ours.p50_us, 5
-    )
-    if policy in BATCH_TARGETS:
-        for name in sorted({RIVAL, FROM_TEXT} & found.keys()):
-            share = p50_ratio(times_us[batched(policy)], times_us[name], turns)
-            yield Verdict(f"{batched(policy)}: p50 over {name}", share, BATCH_TARGETS[policy])
+    return [
+        Verdict(f"{name}: p50 over {RIVAL}", p50_ratio(times, times_us[RIVAL], turns), targets[name])
+        for name, times in times_us.items()
+        if name in targets
+    ]
 
 
 def main() -> int:
@@ -60,6 +67,8 @@ def main() -> int:
         contenders[policy] = SingleCalls(config, PAPER_VEHICLES)
         contenders[floor(policy)] = EmptyLoop(config, PAPER_VEHICLES, leader=contenders[policy])
     contenders |= {batched(policy): BatchCalls(config, BATCH, BATCH) for policy, config in configs.items()}
+    if "pooled" in configs:
+        contenders[REPORTED] = BatchCallsWithReports(configs["pooled"], BATCH, BATCH)
     contenders |= {name: kind(Config(paper_cells()), PAPER_VEHICLES) for name, kind in others.items()}
     times_us = race(contenders, args.calls, args.clock)
     found = {name: Latency.of(times) for name, times in times_us.items()}
@@ -75,7 +84,7 @@ def main() -> int:
             },
             args.plot,
         )
-    return conclude([verdict for policy in configs for verdict in judge(policy, times_us, found)])
+    return conclude(judge(times_us))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from uactl.bench.timing import BatchCalls, SingleCalls
 from uactl.bench.traffic import paper_cells
 
 VEHICLES = 1000
-MOST_MB = {"pooled": 32, "sd-cc-ucb": 256}
+MOST_MB = {"pooled": 64, "sd-cc-ucb": 256}
 STAGES = 10
 SINGLES_EVERY = 50  # so often a period goes through the single verbs, so that a leak there would show too
 

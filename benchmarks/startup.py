@@ -1,4 +1,4 @@
-"""New processes with a warm cache: importing and building, the first period, and `uactl --help`.
+"""New processes: compiling, then with a warm cache importing and building, the first period, and `--help`.
 
 python -m benchmarks.startup [--runs N] [--policy A,B]
 """
@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from statistics import median
 
@@ -28,9 +29,9 @@ print(json.dumps([built_s, first, Latency.of(race({policy: driver}, calls, clock
 HELP = "import sys; from uactl.cli import main; sys.argv[1:] = ['--help']; main()"
 
 
-def python(*arguments):
+def python(*arguments, **environment):
     command, warming = [sys.executable, "-c", *arguments], os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, env=warming).stdout
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, env=warming | environment).stdout
 
 
 def help_s(wall_clock):
@@ -50,6 +51,8 @@ def main() -> int:
     verdicts = []
     for policy in args.policy:
         arguments = (CHILD, policy, str(args.calls), args.clock.__name__)
+        with tempfile.TemporaryDirectory() as empty:
+            print(f"{policy} compiles in {json.loads(python(*arguments, NUMBA_CACHE_DIR=empty))[0]:.1f} s.\n")
         runs = [json.loads(python(*arguments)) for _ in range(args.runs + 1)][1:]
         built_s, first_us, p50_us = map(median, zip(*runs, strict=True))
         verdicts += [

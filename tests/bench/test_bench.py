@@ -11,7 +11,7 @@ from benchmarks.verdicts import p50_ratio
 from tests.core.rigs import config, counters
 from tests.needs import extra
 from uactl import Cell, Config, InvalidInput
-from uactl.bench.timing import BatchCalls, EmptyLoop, Latency, SingleCalls, race
+from uactl.bench.timing import BatchCalls, BatchCallsWithReports, EmptyLoop, Latency, SingleCalls, race
 from uactl.bench.traffic import Town, paper_cells
 from uactl.cli import build_app
 
@@ -46,6 +46,15 @@ def test_a_race_times_every_period_once_and_in_the_clock_s_unit():
         assert not seen.keys() & {"late", "duplicate", "expired"}
 
 
+def test_a_period_with_reports_has_five_signals_a_vehicle_and_no_pilot():
+    reported = BatchCallsWithReports(Config(paper_cells()), 100, 50)
+    race({"reported": reported}, 1000)
+    seen = counters(reported.controller)
+    assert [seen.get(verb) for verb in ("measurements", "updates", "reports")] == [1000, None, 1000]
+    period = next(reported.town.periods(20))
+    assert np.isfinite(reported.town.rsrp_dbm(period.x_m, period.y_m)).sum(axis=1).tolist() == [5] * 20
+
+
 def test_the_empty_loop_keeps_as_long_as_the_verbs():
     verbs = SingleCalls(config(), 10)
     loop = EmptyLoop(config(), 10, leader=verbs)
@@ -77,7 +86,7 @@ def test_the_command_takes_a_user_s_config_and_prints_json(tmp_path):
 
 def test_the_command_needs_no_arguments():
     lines = bench().stdout.splitlines()
-    assert sum(line.startswith("| pooled") for line in lines) == 2
+    assert sum(line.startswith("| pooled") for line in lines) == 3
     assert sum(line.startswith("| empty loop") for line in lines) == 1
 
 

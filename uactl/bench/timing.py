@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, repeat
 from time import perf_counter_ns
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -144,26 +144,49 @@ class BatchCalls(Contender):
 
     def _time_batch(self, period: Period, rows: slice, clock: Clock) -> float:
         controller, vehicles = self.controller, period.vehicles[rows]
-        x_m, y_m = period.x_m[rows], period.y_m[rows]
-        speed_mps, heading_deg = period.speed_mps[rows], period.heading_deg[rows]
-
-        def measure(cells: Sequence[str]) -> Floats:
-            return self.town.rates_bps(x_m, y_m, np.array([self.columns[cell] for cell in cells]))
-
+        contexts = _contexts(period, rows)
         start = clock()
-        estimates = controller.estimate_batch(
-            vehicles, time_s=period.time_s, x_m=x_m, y_m=y_m, speed_mps=speed_mps, heading_deg=heading_deg
-        )
+        estimates = controller.estimate_batch(vehicles, **contexts)
         spent = clock() - start
-        rates_bps = measure(estimates.probe_cells)
+        rates_bps = self._rates_bps(contexts, estimates.probe_cells)
         start = clock()
         controller.update_batch(estimates.tickets, estimates.probe_cells, rates_bps)
         cells = controller.associate_batch(estimates.tickets).cells
         spent += clock() - start
-        rates_bps = measure(cells)
+        rates_bps = self._rates_bps(contexts, cells)
         start = clock()
         controller.report_batch(estimates.tickets, cells, rates_bps)
         return (spent + clock() - start) / len(vehicles)
+
+    def _rates_bps(self, contexts: Mapping[str, Any], cells: Sequence[str]) -> Floats:
+        columns = np.array([self.columns[cell] for cell in cells])
+        return self.town.rates_bps(contexts["x_m"], contexts["y_m"], columns)
+
+
+class BatchCallsWithReports(BatchCalls):
+    """A real network's period: measurement reports, as a table, and the serving cells in place of pilots."""
+
+    def __init__(self, config: Config, vehicles: int, rows: int, seed: int = 0) -> None:
+        super().__init__(config, vehicles, rows, seed)
+        self._serving: list[str | None] = [None] * vehicles
+
+    def _time_batch(self, period: Period, rows: slice, clock: Clock) -> float:
+        controller, vehicles, contexts = self.controller, period.vehicles[rows], _contexts(period, rows)
+        reports, names = self.town.rsrp_dbm(contexts["x_m"], contexts["y_m"]), list(self.columns)
+        start = clock()
+        controller.measure_batch(vehicles, reports, cells=names, **contexts)
+        tickets = controller.estimate_batch(vehicles, **contexts, serving=self._serving[rows]).tickets
+        cells = controller.associate_batch(tickets).cells
+        spent = clock() - start
+        self._serving[rows], rates_bps = cells, self._rates_bps(contexts, cells)
+        start = clock()
+        controller.report_batch(tickets, cells, rates_bps)
+        return (spent + clock() - start) / len(vehicles)
+
+
+def _contexts(period: Period, rows: slice) -> dict[str, Any]:
+    columns = ("x_m", "y_m", "speed_mps", "heading_deg")
+    return {"time_s": period.time_s, **{name: getattr(period, name)[rows] for name in columns}}
 
 
 def race(

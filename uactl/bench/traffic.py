@@ -19,6 +19,7 @@ Floats = NDArray[np.float64]
 PAPER_AREA_M = (1600.0, 1400.0)
 PAPER_CELLS = 9
 PAPER_VEHICLES = 20
+SIGNALS = 5
 
 _BLOCK_M = (190.0, 97.0)
 _SPEEDS_MPS = (20 / 3.6, 80 / 3.6)
@@ -68,11 +69,21 @@ class Town:
 
     def rates_bps(self, x_m: Floats, y_m: Floats, cells: NDArray[Any]) -> Floats:
         """What these places get from the cells with these indices. The three arrays broadcast."""
+        spectral_efficiency = np.log2(1 + 10 ** (self._snr_db(x_m, y_m, cells) / 10))
+        return np.asarray(spectral_efficiency / 16 * self._config.max_rate_bps)
+
+    def rsrp_dbm(self, x_m: Floats, y_m: Floats) -> Floats:
+        """Each place's measurement report, as a row that is NaN for all but its SIGNALS strongest cells."""
+        cells = np.arange(len(self._sites_m))
+        rsrp_dbm = np.maximum(self._snr_db(x_m[:, np.newaxis], y_m[:, np.newaxis], cells) - 100, -156)
+        np.put_along_axis(rsrp_dbm, np.argsort(-rsrp_dbm)[:, SIGNALS:], np.nan, axis=1)
+        return rsrp_dbm
+
+    def _snr_db(self, x_m: Floats, y_m: Floats, cells: NDArray[Any]) -> Floats:
         east, north = x_m - self._sites_m[cells, 0], y_m - self._sites_m[cells, 1]
         shadow_db = 12 * np.sin(east / 70 + cells) * np.sin(north / 50 + 2 * cells)
         snr_db = 45 - 35 * np.log10(np.hypot(east, north) / 30 + 1) + shadow_db
-        snr_db += self._rng.normal(0, 3, snr_db.shape)
-        return np.asarray(np.log2(1 + 10 ** (snr_db / 10)) / 16 * self._config.max_rate_bps)
+        return np.asarray(snr_db + self._rng.normal(0, 3, snr_db.shape))
 
     def periods(self, count: int) -> Iterator[Period]:
         """Endless periods with `count` vehicles in each: when a trip ends, another starts elsewhere."""
