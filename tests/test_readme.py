@@ -12,6 +12,14 @@ def test_the_embedding_example_runs_as_it_stands(tmp_path):
     in_new_process(example, cwd=tmp_path)
 
 
+def test_the_library_s_examples_run_on_its_sample_config(tmp_path):
+    page = (ROOT / "docs" / "library.md").read_text()
+    (tmp_path / "site.toml").write_text(re.search(r"^```toml\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1])
+    batch, loading = re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+    code = f"from uactl import Controller\n{loading}{batch}print(*outcomes)"
+    assert in_new_process(code, cwd=tmp_path).split() == ["1", "1"]
+
+
 def test_every_make_target_that_it_names_exists():
     named = set(re.findall(r"(?:^|`)make (\w+)", README, re.MULTILINE))
     assert (
