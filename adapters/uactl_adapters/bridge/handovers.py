@@ -61,7 +61,7 @@ class Handovers:
 
     def is_dead(self, vehicle: Vehicle) -> bool:
         ue, dead_s = vehicle.ue, max(_DEAD_PERIODS * self._period_s, _DEAD_S)
-        return ue is not None and ue.failing and ue.heard_s - ue.alive_s >= dead_s
+        return ue is not None and ue.failing_for_s >= dead_s
 
     def has_report(self, vehicle: Vehicle, now_s: float) -> bool:
         age_s = now_s - vehicle.signals.latest.time_s

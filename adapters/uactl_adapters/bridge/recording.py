@@ -146,10 +146,15 @@ class Playback:
         self._recorded += len(recorded)
         if sorted(map(repr, played)) == sorted(map(repr, recorded)):
             return
-        difference = f"at {time_s:.3f} s the run decided {recorded!r:.300}, and playback {played!r:.300}"
+        differing = [it for it in recorded if it not in played]
+        vehicle = [*differing, *(it for it in played if it not in recorded), *recorded][0][0]
+        difference = (
+            f"at {time_s:.3f} s, for {vehicle!s:.64}, the run decided {_in_words(vehicle, recorded)}, "
+            f"and playback {_in_words(vehicle, played)}"
+        )
         if self._same_code:
             raise Diverged(difference)
-        self._differing += sum(decision not in played for decision in recorded)
+        self._differing += len(differing)
         self._first_difference = self._first_difference or difference
 
 
@@ -200,6 +205,11 @@ def _text(value: object) -> str | None:
 
 def _decisions(outputs: Sequence[Output]) -> list[list[str | None]]:
     return [[it.vehicle, it.serving, it.advised, it.action] for it in outputs if isinstance(it, Decision)]
+
+
+def _in_words(vehicle: str, decisions: list[Any]) -> str:
+    moves = [f'"{action}" ({source} -> {cell})' for it, source, cell, action in decisions if it == vehicle]
+    return f"{' and '.join(moves):.200}" or "nothing"
 
 
 def _set_fields(record: Any) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from uactl_adapters.bridge import pace
 from uactl_adapters.bridge.advisor import Advisor, ControllerAdvisor
 from uactl_adapters.bridge.config import BridgeConfig, Plan
 from uactl_adapters.bridge.core import Bridge
-from uactl_adapters.bridge.messages import Input, Notice, Output, Tick
+from uactl_adapters.bridge.messages import Arrival, Input, Notice, Output, Reply, Tick
 from uactl_adapters.bridge.recording import Recorder
 from uactl_adapters.bridge.workers import Commander, Inbox, Reader
 from uactl_adapters.model import Handover
@@ -131,13 +131,18 @@ class Runner:
                 if complaint := self._await_frames(step.frames):
                     yield Notice(step.time_s, "pace", complaint)
                 length_s, now_s = min(step.time_s - (now_s or 0.0), self._period_s), step.time_s
-                yield [*_at(now_s, self._inbox.drain()), Tick(now_s)]
+                yield [*_at(now_s, self._by_feed(self._inbox.drain())), Tick(now_s)]
                 self._commander.wait()
                 # While a part is away, steps take their real time, so that few are lost to it.
                 if self._bridge.controller_is_away:
                     self._stop.wait(length_s)
                 self._await_feeds(length_s)
                 yield _at(now_s, self._inbox.drain_news())
+
+    def _by_feed(self, items: list[Arrival | Reply]) -> list[Arrival | Reply]:
+        """In the config's order of feeds, so that a run does not depend on which thread came first."""
+        places = {reader.name: place for place, reader in enumerate(self._readers)}
+        return sorted(items, key=lambda it: places[it.feed] if isinstance(it, Arrival) else -1)
 
     def _await_step(
         self, steps: Iterator[pace.Step | str], now_s: float | None

@@ -41,6 +41,9 @@ class Ue:
     carried_s: float = -math.inf
     failing: bool = False
     """It has data to send, and none got through in its last measurement."""
+    failing_for_s: float = 0.0
+    """How long its measurements have been failing. A report may still get through, and does not end that."""
+    measured_s: float = math.inf
     feeds: set[str] = field(default_factory=set)
     has_rates: bool = False
     logged_by: str | None = None
@@ -64,6 +67,8 @@ class Ue:
     def carry(self, rate_bps: float | None, now_s: float) -> None:
         """Take a measurement's sample, which is None for an idle link."""
         self.has_rates, self.failing = True, rate_bps == 0
+        self.failing_for_s = self.failing_for_s + max(now_s - self.measured_s, 0.0) if self.failing else 0.0
+        self.measured_s = now_s
         self.alive_s = self.alive_s if self.failing else now_s
         self.carried_s = now_s if rate_bps else self.carried_s
 

@@ -2,34 +2,47 @@
 
 from collections import Counter
 from itertools import islice
+from random import Random
 
 from tests.adapters.live import source
-from uactl import Controller
+from uactl.a3 import a3_cell
 from uactl_adapters import Handover, Site
-from uactl_adapters.bridge.advisor import ControllerAdvisor
+from uactl_adapters.bridge.advisor import Advice
 from uactl_adapters.bridge.config import Plan
 from uactl_adapters.bridge.core import Bridge
 from uactl_adapters.bridge.messages import Arrival, Reply, Tick
 from uactl_sim.emulator import cucp_log, formats
 from uactl_sim.emulator.fleet import Announcer
+from uactl_sim.emulator.gnb import Gnb
 from uactl_sim.emulator.ocudu import console_reply
-from uactl_sim.emulator.testbed import Rehearsal, networks
 from uactl_sim.experiment import Experiment
 from uactl_sim.policies import config_for
 
 START_S = 1.8e9
 
 
-def run_bridged(world, periods, *, once=False, fail_share=0.02, **keys):
+def careless_a3(blunder_share, seed=0):
+    """An advisor that follows the A3 rule, but for a share of moves to any cell at all."""
+    random = Random(seed)
+
+    def choose(turn):
+        if random.random() < blunder_share:
+            return random.choice(turn.eligible)
+        heard = turn.reports[-1][1] if turn.reports else {}
+        return a3_cell({cell: dbm for cell, dbm in heard.items() if cell in turn.eligible}, turn.serving)
+
+    return lambda turns, leaving: Advice({turn.vehicle: choose(turn) for turn in turns if turn.context})
+
+
+def run_bridged(world, periods, advisor, *, once=False, fail_share=0.02):
     """Return the results, the bridge, and how often it had a connected vehicle right, wrong or not at all."""
     scene, setting = world.scene, world.setting
-    gnb, rules = networks(world, Rehearsal(fail_share=fail_share))
-    experiment, config = Experiment(rules, setting), config_for(scene, setting, "pooled", **keys)
+    gnb = Gnb(len(scene.site_ids), setting, fail_share=fail_share)
+    experiment = Experiment({"testbed": gnb}, setting)
     sources = {kind: source(kind) for kind in ("srsran", "ocudu-log", "gpsd", "sdr")}
     sites = [Site(cell, pci=formats.pci_of(site)) for site, cell in enumerate(scene.site_ids)]
-    bridge = Bridge(
-        Plan(config, sites, list(sources), commanding=True), ControllerAdvisor(Controller(config))
-    )
+    plan = Plan(config_for(scene, setting, "pooled"), sites, list(sources), commanding=True)
+    bridge = Bridge(plan, advisor)
     announcer, printed, owners, identities = Announcer(5, once=once), [], {}, Counter()
     for period in islice(world, periods):
         experiment.play(period)
