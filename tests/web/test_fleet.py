@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from uactl.web.fleet import MAX_MOVES, MAX_POINTS, MAX_VEHICLES, Fleet
 class Rig:
     def __init__(self, **keys):
         self.now_s = 0.0
-        self.fleet = Fleet(1.0, Origin(50, 8), lambda: self.now_s)
-        self.verbs = Observed(Controller(town(origin_lat=50, origin_lon=8, **keys)), self.fleet)
+        controller = Controller(town(origin_lat=50, origin_lon=8, **keys))
+        self.fleet = Fleet(1.0, Origin(50, 8), controller.explain, lambda: self.now_s)
+        self.verbs = Observed(controller, self.fleet)
 
     def period(self, cell, rate_bps, vehicle="car", **keys):
         estimate = self.verbs.estimate(vehicle, at(self.now_s), **keys)
@@ -40,6 +42,15 @@ def test_a_move_is_told_with_the_rates_that_the_vehicle_was_given_to_choose_by()
     )
     assert f"{expected['east'] / 1e6:,.1f} Mbit/s on east (-80 dBm)" in move["why"]
     assert [(point["mean_rate_bps"], point["handovers"]) for point in rig["history"]] == [(5e6, 0), (9e6, 1)]
+
+
+def test_a_move_that_the_controller_advised_is_told_with_the_parts_of_its_choice():
+    rig = Rig()
+    rig.period("west", 5e6)
+    rig.verbs.measure("car", at(1), {"west": -101, "east": -80})
+    ticket = rig.verbs.estimate("car", at(1), ["east"]).ticket
+    rig.verbs.report(ticket, rig.verbs.associate(ticket).cell, 9e6)
+    assert re.search(r"east: .* dBm, load 0, risk .*west: .*Moving costs", rig["moves"][0]["why"])
 
 
 def test_a_failed_handover_leaves_the_vehicle_where_it_says_it_is():
@@ -77,6 +88,8 @@ def test_batches_show_what_single_calls_do():
         tickets = batch.verbs.estimate_batch(names, **columns).tickets
         batch.verbs.associate_batch(tickets)
         batch.verbs.report_batch(tickets, [cell] * 2, 4e6)
+    for move in single.fleet._moves + batch.fleet._moves:
+        del move["why"]  # A batch is explained once all of it has chosen, when the loads have changed.
     assert batch.fleet.overview() == single.fleet.overview()
     assert (len(batch["moves"]), batch["vehicles"]["van"]["y_m"]) == (2, pytest.approx(111, abs=1))
 

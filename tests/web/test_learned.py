@@ -12,7 +12,7 @@ def belief(rate_bps, **keys):
 
 def explain(context):
     return {
-        "west": belief(5e6, known=context.y_m < 900),
+        "west": belief(5e6, rsrp_dbm=-90.0, known=context.y_m < 900),
         "east": belief(context.x_m * 1e5, known=context.y_m < 900),
     }
 
@@ -28,8 +28,8 @@ def test_each_known_square_has_its_best_cell_in_service():
         return [(10, 10), (90, 10), (10, 990)]
 
     assert sorted(filled(LearnedMap(explain, places))["squares"]) == [
-        [10, 10, "west", 5e6],
-        [90, 10, "east", 9e6],
+        [10, 10, "west", 5e6, -90],
+        [90, 10, "east", 9e6, -90],
     ]
     closed = OVERVIEW | {"cells": [{"id": "east", "in_service": False}]}
     assert {square[2] for square in filled(LearnedMap(explain, places), closed)["squares"]} == {"west"}
@@ -42,13 +42,13 @@ def test_a_large_map_gets_larger_squares_and_is_asked_about_a_little_at_a_time()
     first = learned.look(OVERVIEW)
     assert (first["filling"], first["side_m"]) == (True, 80)
     assert 0 < len(asked) <= 250 < len(first["squares"]) <= MAX_SQUARES
-    assert all(cell for _, _, cell, _ in filled(learned)["squares"])
+    assert all(cell for _, _, cell, *_ in filled(learned)["squares"])
 
 
 def test_without_a_list_of_places_it_is_drawn_where_vehicles_have_been_at_their_speed():
     overview = OVERVIEW | {"vehicles": {"car": {"x_m": 85, "y_m": -3, "speed_mps": 12}, "van": {"x_m": None}}}
     found = filled(LearnedMap(explain, list), overview)
-    assert (found["squares"], found["speed_mps"]) == ([[90, -10, "east", 9e6]], 12)
+    assert (found["squares"], found["speed_mps"]) == ([[90, -10, "east", 9e6, -90]], 12)
 
 
 def test_a_controller_that_is_away_is_a_problem_and_no_failure():

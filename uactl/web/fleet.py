@@ -1,6 +1,7 @@
 """What a server's calls show of its vehicles: where they are, what they get, and why they moved.
 
-A `Fleet` is a server's observer. It follows the first `MAX_VEHICLES`, and never calls the controller.
+A `Fleet` is a server's observer. It follows the first `MAX_VEHICLES`, and asks the controller only for the
+reasons behind a few moves a second.
 """
 
 import math
@@ -8,20 +9,24 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean, geometric_mean
 from typing import Any
 
 import numpy as np
 
+from uactl.core.errors import UactlError
 from uactl.core.geo import Origin
-from uactl.core.messages import Context, Estimate, Estimates, Outcome
+from uactl.core.messages import Belief, Context, Estimate, Estimates, Outcome
+from uactl.web.reasons import why
 
 MAX_VEHICLES = 500
 MAX_MOVES = 50
 MAX_POINTS = 600
 
 _OPEN_TICKETS = 4  # of one vehicle, since a report may come some periods late
+_MAX_EXPLAINED = 20  # moves in each point of the history
 _OFFSET_BPS = 1e6  # in the typical rate, so that a dead link does not make it zero
 _SILENT_PERIODS, _GONE_PERIODS = 3, 20
 _TAKEN = (Outcome.APPLIED, Outcome.LATE)
@@ -37,6 +42,7 @@ class _Vehicle:
     context: Context | None = None
     cell: str | None = None
     advised: str | None = None
+    reason: str | None = None  # for the advice
     rate_bps: float | None = None
     rsrp_dbm: Mapping[str, float] = field(default_factory=dict)
     tickets: deque[int] = field(default_factory=deque)
@@ -44,8 +50,13 @@ class _Vehicle:
 
 class Fleet:
     def __init__(
-        self, period_s: float, origin: Origin | None, clock: Callable[[], float] = time.monotonic
+        self,
+        period_s: float,
+        origin: Origin | None,
+        explain: Callable[..., Mapping[str, Belief]],
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        self._explain = explain
         self._point_s, self._origin, self._clock = max(period_s, 1.0), origin, clock
         self._lock = threading.Lock()
         self._vehicles: dict[str, _Vehicle] = {}
@@ -54,7 +65,7 @@ class Fleet:
         self._points: deque[dict[str, Any]] = deque(maxlen=MAX_POINTS)
         self._now_s = self._point_began_s = clock()
         self._rates_bps: dict[str, float] = {}
-        self._handovers = self._failures = 0
+        self._handovers = self._failures = self._explained = 0
 
     def __call__(self, verb: str, arguments: Mapping[str, Any], result: Any) -> None:
         if take := getattr(self, f"_on_{verb}", None):
@@ -104,12 +115,20 @@ class Fleet:
 
     def _on_associate(self, association: Any, ticket: int) -> None:
         if known := self._tickets.get(ticket):
-            known[0].advised = association.cell
+            self._advise(known[0], association.cell)
 
     def _on_associate_batch(self, associations: Any, **_: Any) -> None:
         for ticket, cell in zip(associations.tickets.tolist(), associations.cells, strict=True):
             if known := self._tickets.get(ticket):
-                known[0].advised = cell
+                self._advise(known[0], cell)
+
+    def _advise(self, vehicle: _Vehicle, cell: str) -> None:
+        vehicle.advised, vehicle.reason = cell, None
+        if vehicle.cell not in (None, cell) and self._explained < _MAX_EXPLAINED:
+            self._explained += 1
+            with suppress(UactlError):
+                beliefs = self._explain(vehicle.context, vehicle=vehicle.name, serving=vehicle.cell)
+                vehicle.reason = why(beliefs, vehicle.cell, cell)
 
     def _on_report(self, outcome: int, ticket: int, cell: str, rate_bps: float, **_: Any) -> None:
         if outcome not in _TAKEN or ticket not in self._tickets:
@@ -176,13 +195,14 @@ class Fleet:
                 "time_s": self._point_began_s + self._point_s,
                 "mean_rate_bps": fmean(rates_bps) if rates_bps else None,
                 "typical_rate_bps": typical_bps,
+                "vehicles": len(rates_bps),
                 "no_link": rates_bps.count(0),
                 "handovers": self._handovers,
                 "failures": self._failures,
             }
         )
         self._point_began_s = now_s - (now_s - self._point_began_s) % self._point_s
-        self._rates_bps, self._handovers, self._failures = {}, 0, 0
+        self._rates_bps, self._handovers, self._failures, self._explained = {}, 0, 0, 0
         for name in [name for name, it in self._vehicles.items() if self._is_silent(it, _GONE_PERIODS)]:
             self._on_leave(None, name)
 
@@ -230,6 +250,10 @@ def _by_cell(cells: Sequence[str], row: Any) -> _Expected:
 
 
 def _why(vehicle: _Vehicle, target: str, expected_bps: Mapping[str, float]) -> str:
+    """A vehicle that chose on board, or that the network moved, leaves only the estimate to go by."""
+    if vehicle.reason and vehicle.advised == target:
+        return vehicle.reason
+
     def figures(cell: str) -> str:
         rate = f"{expected_bps[cell] / 1e6:,.1f} Mbit/s" if cell in expected_bps else "nothing"
         heard = f" ({vehicle.rsrp_dbm[cell]:.0f} dBm)" if cell in vehicle.rsrp_dbm else ""

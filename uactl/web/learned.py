@@ -1,4 +1,4 @@
-"""The learned map, as the best cell and its expected rate on each square.
+"""The learned map: on each square the best cell, its expected rate, and the strongest signal.
 
 The controller is asked about a few squares at a time, so that a look at the page never holds it up for long.
 """
@@ -23,6 +23,7 @@ _FILLING_S, _REFRESHING_S = 0.1, 0.02  # the CPU time of one look, while squares
 _LONGEST_S = 0.5
 
 _Square = tuple[int, int]
+_Best = tuple[str, float, float | None]
 
 
 class LearnedMap:
@@ -36,12 +37,12 @@ class LearnedMap:
         self._side_m = 0.0
         self._listed_s = -np.inf
         self._queue: dict[_Square, tuple[float, float]] = {}  # where to ask, the longest unasked first
-        self._best: dict[_Square, tuple[str, float] | None] = {}
+        self._best: dict[_Square, _Best | None] = {}
 
     def look(self, overview: Mapping[str, Any]) -> dict[str, Any]:
-        """Bring some squares up to date, and return all of them as rows of x_m, y_m, cell and rate_bps.
+        """Bring some squares up to date, and return all as rows of x_m, y_m, cell, rate_bps and rsrp_dbm.
 
-        A square that has not been asked about yet has no cell and no rate.
+        A square that has not been asked about yet has only its place.
         """
         vehicles, grid_m = overview["vehicles"].values(), overview["grid_m"]
         self._visit(vehicles, grid_m)
@@ -63,7 +64,7 @@ class LearnedMap:
             "squares": [
                 [(column + 0.5) * side_m, (row + 0.5) * side_m, *best]
                 for column, row in self._queue
-                if (best := self._best.get((column, row), (None, None)))
+                if (best := self._best.get((column, row), (None, None, None)))
             ],
         }
 
@@ -98,13 +99,25 @@ class LearnedMap:
         cpu_end_s = time.thread_time() + (_FILLING_S if len(self._best) < len(self._queue) else _REFRESHING_S)
         for square, (x_m, y_m) in list(self._queue.items())[:_MAX_QUESTIONS]:
             beliefs = self._explain(Context(time_s, x_m, y_m, speed_mps))
-            rates = {
-                cell: belief.expected_rate_bps
-                for cell, belief in beliefs.items()
-                if belief.known and belief.competitive and belief.expected_rate_bps > 0 and cell not in closed
-            }
-            self._best[square] = max(rates.items(), key=lambda it: it[1], default=None)
+            self._best[square] = _best({cell: it for cell, it in beliefs.items() if cell not in closed})
             self._queue[square] = self._queue.pop(square)
             if time.monotonic() > end_s or time.thread_time() > cpu_end_s:
                 return
             time.sleep(0)  # Let a thread that is deciding have the interpreter.
+
+
+def _best(beliefs: Mapping[str, Belief]) -> _Best | None:
+    known = {cell: it for cell, it in beliefs.items() if it.known}
+    rates = {
+        cell: it.expected_rate_bps
+        for cell, it in known.items()
+        if it.competitive and it.expected_rate_bps > 0
+    }
+    if not rates:
+        return None
+    cell = max(rates, key=rates.__getitem__)
+    return (
+        cell,
+        rates[cell],
+        max((it.rsrp_dbm for it in known.values() if it.rsrp_dbm is not None), default=None),
+    )

@@ -1,6 +1,5 @@
 """The live page of a server."""
 
-import time
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -16,7 +15,7 @@ def server_page(address: Address, server: Server, controller: Any) -> AbstractCo
     """Make a `Fleet` the server's observer, and serve the page of what it sees."""
     config = controller.config
     origin = None if config.origin_lat is None else Origin(config.origin_lat, config.origin_lon)
-    server.observer = fleet = Fleet(config.period_s, origin, time.monotonic)
+    server.observer = fleet = Fleet(config.period_s, origin, controller.explain)
 
     def overview() -> dict[str, Any]:
         (status, problems), seen = server.status(), fleet.overview()

@@ -95,7 +95,7 @@ function drawHandovers({ lengthS, all }, windowS) {
 export function drawPredictions(pairsBps) {
   const pairs = pairsBps.map((pair) => pair.map((rate) => rate / 1e6));
   const label = "Measured against predicted rates";
-  const { picture, x, y, top, ticks } = axes(byId("predictions"), 170, Math.max(0, ...pairs.flat()), label, 0, 34);
+  const { picture, x, y, top, ticks } = axes(byId("predictions"), 230, Math.max(0, ...pairs.flat()), label, 0, 34);
   const centred = (share, below, text) => svg("text", { x: x(share), y: y(0) + below, "text-anchor": "middle" }, text);
   picture.append(
     svg("line", { class: "diagonal", x1: x(0), y1: y(0), x2: x(1), y2: y(top) }),

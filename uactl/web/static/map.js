@@ -27,13 +27,29 @@ function projection(width, height, { map, cells }, vehicles) {
   return { scale, x, y: (metres) => height / 2 - (metres - north.middle) * scale };
 }
 
-function squares({ x, y, scale }, map, fillOf, opacity) {
+// A layer's colour for each square, and its entry in the key.
+function layerOf({ layer, colour }, map) {
+  if (layer === "cell") return { fillOf: ([, , cell]) => colour(cell), opacity: 0.6, key: "■ the best cell there" };
+  const column = layer === "rate" ? 3 : 4;
+  const values = map.squares.map((square) => square[column]).filter((value) => value != null);
+  const [low, high] = [layer === "rate" ? 0 : Math.min(...values), Math.max(...values)];
+  const bar = swatch(`linear-gradient(to right in oklch decreasing hue, ${SLOW}, ${FAST})`, "ramp");
+  const ends = layer === "rate" ? ["0", bar, `${megabits(high)} Mbit/s`] : [whole(low), bar, `${whole(high)} dBm, the strongest cell`];
+  return {
+    fillOf: (square) => (square[column] == null ? "var(--rule)" : ramp((square[column] - low) / (high - low || 1))),
+    opacity: 0.85,
+    key: values.length ? ends : "No signal has been learned.",
+  };
+}
+
+function squares({ x, y, scale }, map, { fillOf, opacity }) {
   const side = map.side_m * scale;
-  const shapes = map.squares.map(([x_m, y_m, cell, rateBps]) => {
+  const shapes = map.squares.map((square) => {
+    const [x_m, y_m, cell, rateBps] = square;
     const place = { x: x(x_m) - side / 2, y: y(y_m) - side / 2, width: side, height: side };
     if (cell == null) return svg("rect", { class: "square", fill: "var(--rule)", ...place }); // not asked about yet
     const title = svg("title", {}, `${cell}: ${megabits(rateBps)} Mbit/s`);
-    return svg("rect", { class: "square", fill: fillOf(cell, rateBps), ...place }, title);
+    return svg("rect", { class: "square", fill: fillOf(square), ...place }, title);
   });
   return svg("g", { opacity }, shapes);
 }
@@ -80,23 +96,19 @@ export function drawMap(data, vehicles, view) {
   const [width, height] = [widthOf(box), Math.min(widthOf(box), MAX_HEIGHT)];
   const project = projection(width, height, data, vehicles);
   const picture = svg("svg", { width, height, role: "img", "aria-label": "The learned map" });
-  const fastest = Math.max(0, ...map.squares.map(([, , , rateBps]) => rateBps));
-  const byRate = view.layer === "rate";
+  const layer = layerOf(view, map);
   if (project) {
     const sites = new Map(data.cells.filter(isPlaced).map((cell) => [cell.id, cell]));
     picture.append(
-      byRate ? squares(project, map, (_, rateBps) => ramp(rateBps / fastest), 0.85) : squares(project, map, view.colour, 0.6),
+      squares(project, map, layer),
       ...vehicles.filter(isPlaced).map((vehicle) => vehicleMarks(project, vehicle, sites, view)),
       ...[...sites.values()].map((site) => siteMarks(project, site, view.colour, sites.size <= MAX_NAMED_CELLS)),
       ...scaleBar(project, height),
     );
   }
   box.replaceChildren(picture);
-  const gradient = `linear-gradient(to right in oklch decreasing hue, ${SLOW}, ${FAST})`;
-  const rates = ["0", swatch(gradient, "ramp"), `${megabits(fastest)} Mbit/s`];
-  const learned = byRate ? rates : "■ the best cell there";
   const entries = [
-    map.problem ?? (map.squares.length ? learned : "Nothing has been learned yet."),
+    map.problem ?? (map.squares.length ? layer.key : "Nothing has been learned yet."),
     "▲ cell",
     "● vehicle, with a line to its cell",
     "┅ advised cell",

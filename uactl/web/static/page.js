@@ -1,12 +1,14 @@
 // Fetches data.json once a second, and draws it.
 
-import { drawHistory, drawPredictions } from "./charts.js";
+import { drawHistory } from "./charts.js";
+import { drawComparison } from "./comparison.js";
 import { drawMap } from "./map.js";
-import { byId, cellColours, html, megabits, percent, span, sum, swatch, table, whole } from "./parts.js";
+import { byId, cellColours, html, megabits, span, sum, swatch, table, whole } from "./parts.js";
 
 const [REFRESH_MS, FILLING_MS, TIMEOUT_MS] = [1000, 300, 10000];
 const RECENT_S = 60;
 const MAX_VEHICLE_ROWS = 200;
+const MAX_ALARMS = 3;
 const MODES = {
   shadow: "The bridge learns and advises. The network makes its own handovers.",
   commanding: "The bridge commands the handovers.",
@@ -14,7 +16,7 @@ const MODES = {
 };
 const GOOD = new Set(["ok", "confirmed", "followed"]);
 const PLAIN = new Set(["waiting", "handing over", "commanded", "advised", "moved"]);
-const BAD = new Set(["down", "failed", "lost", "no link", "out of service"]);
+const BAD = new Set(["down", "failed", "lost", "no link", "no UE", "out of service", "misconfigured"]);
 
 let data = null;
 const view = {
@@ -49,37 +51,16 @@ function drawFigures(vehicles, feeds) {
   const total = (field) => sum(recent.map((point) => point[field]));
   const rates = recent.map((point) => point.typical_rate_bps).filter((rate) => rate != null);
   const [noLink, well] = [recent.at(-1)?.no_link ?? 0, feeds.filter((feed) => feed.state === "ok").length];
+  const share = total("no_link") / total("vehicles");
+  const linkNote = Number.isFinite(share) ? `now, ${(100 * share).toFixed(1)}% of the time` : "now";
   byId("figures").replaceChildren(
     figure("Vehicles", whole(vehicles.length), `on ${whole(data.cells.length)} cells`),
-    figure("Without a link", whole(noLink), "now", noLink ? "bad" : ""),
+    figure("Without a link", whole(noLink), linkNote, noLink ? "bad" : ""),
     figure("Typical rate", megabits(rates.length ? sum(rates) / rates.length : null), "Mbit/s"),
     figure("Handovers", whole(total("handovers")), "in a minute"),
     figure("Failed or lost", whole(total("failures")), "in a minute", total("failures") ? "bad" : ""),
     figure("Healthy feeds", whole(well), `of ${feeds.length}`, well < feeds.length ? "bad" : "good"),
   );
-}
-
-function drawComparison(it) {
-  const isShadow = data.mode === "shadow";
-  byId("comparison").hidden = !it;
-  if (!it) return;
-  const gain = it.predicted_gain == null ? "–" : `${it.predicted_gain < 0 ? "" : "+"}${percent(it.predicted_gain)}`;
-  const choices = [
-    [percent(it.differed / it.decisions), `of ${whole(it.decisions)} decisions, uactl would have chosen another cell than the network.`],
-    [gain, "is the median change of rate that it expected in those."],
-    [percent(it.followed / it.advised), `of its ${whole(it.advised)} advised moves were later made by the network itself.`],
-  ];
-  const predictions = [
-    [percent(it.median_error), `is the median error of its predicted rates. Repeating the last rate errs by ${percent(it.naive_error)}.`],
-    [percent(it.within_quarter), "of its predictions came within a quarter of the measured rate."],
-  ];
-  const verdicts = isShadow ? [...choices, ...predictions] : predictions;
-  byId("comparison-title").textContent = isShadow ? "Should the bridge command?" : "How well predictions come true";
-  byId("verdicts").replaceChildren(...verdicts.flatMap(([value, text]) => [html("dt", {}, value), html("dd", {}, text)]));
-  byId("caveat").textContent = isShadow
-    ? "Only the serving cell is measured, so the gain is a prediction. Trust it as far as the dots keep to the diagonal."
-    : "Each dot is one period of one vehicle. A prediction that came true lies on the diagonal.";
-  drawPredictions(data.predictions ?? []);
 }
 
 function drawMoves() {
@@ -93,17 +74,19 @@ function drawMoves() {
     ["Why", (move) => move.why, "words"],
   ];
   byId("moves").replaceChildren(table(columns, moves.toReversed(), "There has been no move of late."));
+  byId("moves-title").textContent = data.mode === "shadow" ? "Why uactl would move vehicles" : "Why vehicles were moved";
   byId("everyone").hidden = view.chosen == null;
   byId("everyone").textContent = `Showing ${view.chosen} only. Show all`;
 }
 
 function drawVehicles(vehicles) {
-  const isWell = (vehicle) => (GOOD.has(vehicle.state) || PLAIN.has(vehicle.state)) && vehicle.rate_bps !== 0;
-  const inOrder = vehicles.toSorted((a, b) => isWell(a) - isWell(b) || a.id.localeCompare(b.id, "en", { numeric: true }));
+  const stateOf = (vehicle) => (vehicle.state === "ok" && vehicle.rate_bps === 0 ? "no link" : vehicle.state);
+  const urgency = (word) => (BAD.has(word) ? 2 : GOOD.has(word) || PLAIN.has(word) ? 0 : 1);
+  const inOrder = vehicles.toSorted((a, b) => urgency(stateOf(b)) - urgency(stateOf(a)) || a.id.localeCompare(b.id, "en", { numeric: true }));
   const rsrp = (vehicle) => new Map(Object.entries(vehicle.rsrp_dbm ?? {})).get(vehicle.cell)?.toFixed(0) ?? "–";
   const columns = [
     ["Vehicle", (vehicle) => vehicleName(vehicle.id)],
-    ["State", (vehicle) => state(vehicle.state)],
+    ["State", (vehicle) => state(stateOf(vehicle))],
     ["Cell", (vehicle) => cellName(vehicle.cell)],
     ["Mbit/s", (vehicle) => megabits(vehicle.rate_bps), "number"],
     ["RSRP, dBm", rsrp, "number"],
@@ -156,7 +139,7 @@ function draw() {
   byId("mode").textContent = data.mode;
   byId("meaning").textContent = MODES[data.mode];
   drawFigures(vehicles, feeds);
-  drawComparison(data.comparison);
+  drawComparison(data);
   drawMap(data, vehicles, view);
   drawHistory(data.history, nowS(), Math.max(data.period_s, 1));
   drawMoves();
@@ -177,7 +160,9 @@ async function refresh() {
   }
   document.body.classList.toggle("stale", problem != null);
   if (problem) return showAlarm(`${problem} What is shown is old.`);
-  showAlarm(data.controller === "ok" ? "" : `Controller: ${data.controller}`);
+  const broken = rowsOf(data.feeds).filter((feed) => BAD.has(feed.state));
+  const alarms = broken.slice(0, MAX_ALARMS).map((feed) => `Feed ${feed.id} is ${feed.state}: ${feed.detail}`);
+  showAlarm([...(data.controller === "ok" ? [] : [`Controller: ${data.controller}`]), ...alarms].join("\n"));
   draw();
 }
 
