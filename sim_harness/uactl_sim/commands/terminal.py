@@ -1,9 +1,9 @@
-"""What the harness's commands share: their scene argument, progress, JSON, and files to write."""
+"""What the harness's commands share: their scene argument, progress, tables, JSON, and files to write."""
 
 import json
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -35,6 +35,13 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
 
 def print_json(document: object) -> None:
     print(json.dumps(_without_nan(document), indent=2, allow_nan=False))
+
+
+def print_columns(sides: Sequence[str], rows: Mapping[str, Sequence[str]]) -> None:
+    """A column for each side, and a line for each figure."""
+    label_width, width = max(map(len, rows)), max(map(len, sides)) + 3
+    for label, cells in {"": sides, **rows}.items():
+        print(label.ljust(label_width) + "".join(cell.rjust(width) for cell in cells))
 
 
 def check_writable(option: str, path: Path | None) -> None:

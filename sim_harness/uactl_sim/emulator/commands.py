@@ -3,7 +3,7 @@
 import re
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -13,13 +13,13 @@ import typer
 
 from uactl.core.config import check_choice
 from uactl.core.errors import InvalidInput, UactlError
-from uactl_sim.commands.terminal import AsJson, SceneFile, print_json
+from uactl_sim.commands.terminal import AsJson, SceneFile, print_columns, print_json
 from uactl_sim.ns3.commands import ns3
 
 if TYPE_CHECKING:
     from subprocess import Popen
 
-    from uactl_sim.results import Results
+    from uactl_sim.results import Results, Summary
 
 
 def register(app: typer.Typer) -> None:
@@ -83,8 +83,8 @@ def emulate(
 
     from uactl.atomic import write_atomically
     from uactl_adapters.commands import until_interrupted
+    from uactl_sim.bridge_process import bridge_process
     from uactl_sim.emulator import testbed
-    from uactl_sim.emulator.child import bridge_process
     from uactl_sim.scene import load_scene
     from uactl_sim.setting import Setting
     from uactl_sim.world import World
@@ -150,7 +150,6 @@ def _read_window(text: str, periods: int) -> tuple[int, int]:
 
 
 def _print_scores(results: "Results", windows: Sequence[tuple[int, int]], as_json: bool) -> None:
-    from uactl_sim.emulator.comparison import print_summaries
     from uactl_sim.emulator.testbed import FRESH_A3, NAME, OWN_A3
 
     if as_json:
@@ -163,4 +162,17 @@ def _print_scores(results: "Results", windows: Sequence[tuple[int, int]], as_jso
     headings = {OWN_A3: "network's A3", NAME: "rehearsal", FRESH_A3: "A3, fresh reports"}
     for start, stop in windows:
         print(f"periods {start} to {stop}:")
-        print_summaries({heading: results.summary(name, start, stop) for name, heading in headings.items()})
+        _print_summaries({heading: results.summary(name, start, stop) for name, heading in headings.items()})
+
+
+def _print_summaries(sides: "Mapping[str, Summary]") -> None:
+    """Rates and time without a link are those of the vehicles in reach of some cell."""
+    scores = sides.values()
+    rows = {
+        "typical rate, Mbit/s": [f"{it.typical_rate_bps / 1e6:.1f}" for it in scores],
+        "mean rate, Mbit/s": [f"{it.in_reach_mean_bps / 1e6:.1f}" for it in scores],
+        "time without a link": [f"{it.no_link_share:.2%}" for it in scores],
+        "lost links in 100 periods": [f"{100 * it.link_failure_rate:.2f}" for it in scores],
+        "handovers in 100 periods": [f"{100 * it.handover_rate:.1f}" for it in scores],
+    }
+    print_columns(list(sides), rows)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from uactl.core.config import check_number
-from uactl_sim.commands.terminal import AsJson, print_json, progress
+from uactl_sim.commands.terminal import AsJson, print_columns, print_json, progress
 
 if TYPE_CHECKING:
     from uactl_sim.ns3.trace import Score
@@ -61,7 +61,6 @@ def ns3(
 
 
 def _print_table(*sides: "Score") -> None:
-    from uactl_sim.emulator.comparison import print_comparison
     from uactl_sim.ns3.trace import UNDONE_WITHIN_S
 
     rows = {
@@ -72,4 +71,4 @@ def _print_table(*sides: "Score") -> None:
         "handovers": [str(it.handovers) for it in sides],
         f"undone within {UNDONE_WITHIN_S:g} s": [str(it.undone) for it in sides],
     }
-    print_comparison(["ns-3's A3", "uactl bridge"], rows)
+    print_columns(["ns-3's A3", "uactl bridge"], rows)

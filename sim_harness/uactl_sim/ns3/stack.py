@@ -13,7 +13,7 @@ from uactl.core.geo import Origin
 from uactl.v1.feed_pb2 import FeedFrame, HandoverReply, HandoverRequest
 from uactl_adapters import transports
 from uactl_adapters.bridge import pace
-from uactl_sim.emulator.child import bridge_process
+from uactl_sim.bridge_process import bridge_process
 from uactl_sim.ns3.build import Ns3Error
 from uactl_sim.ns3.trace import Step
 from uactl_sim.toml import toml_table
