@@ -20,7 +20,6 @@ from urllib.parse import urlsplit
 
 from uactl.service.address import Address
 from uactl.web.learned import LearnedMap
-from uactl.web.verdict import verdict
 
 MAX_CONNECTIONS = 32
 
@@ -60,8 +59,6 @@ class _Data:
             if time.monotonic() - self._made_s > _FRESH_S:
                 overview = self._overview()
                 data = {**overview, "map": self._learned.look(overview)}
-                if overview.get("mode") == "shadow":
-                    data["verdict"] = verdict(overview["comparison"])
                 self._body, self._made_s = json.dumps(_finite(data)).encode(), time.monotonic()
             return self._body
 

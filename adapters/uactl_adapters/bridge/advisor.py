@@ -14,6 +14,7 @@ from uactl.core.config import Cell
 from uactl.core.errors import InvalidInput, UactlError, UnknownCell
 from uactl.core.messages import Belief, Context, Estimates
 from uactl.core.verbs import Verbs
+from uactl.web.reasons import why
 
 _BATCH_ROWS = 256
 _MAX_EXPLAINED = 16  # in one call, since each is a round trip to a server
@@ -188,7 +189,7 @@ class ControllerAdvisor:
             ):
                 self._explained[name] = move
                 with suppress(UactlError):  # The advice stands without its reason.
-                    reasons[name] = _reason(
+                    reasons[name] = why(
                         self._explain(turn.context, vehicle=name, serving=turn.serving), *move
                     )
         return reasons
@@ -220,15 +221,3 @@ def _expected_rates(estimates: Estimates) -> list[dict[str, float]]:
         {cell: rate for cell, rate in zip(estimates.cells, row, strict=True) if math.isfinite(rate)}
         for row in estimates.expected_rate_bps.tolist()
     ]
-
-
-def _reason(beliefs: Mapping[str, Belief], serving: str | None, target: str) -> str:
-    def described(cell: str) -> str:
-        belief = beliefs[cell]
-        parts = [f"{belief.expected_rate_bps / 1e6:.3g} Mbit/s on {cell}"]
-        parts += [] if belief.rsrp_dbm is None else [f"{belief.rsrp_dbm:.0f} dBm"]
-        return ", ".join([*parts, f"load {belief.load:.2g}", f"risk {belief.risk:.0%}"])
-
-    cells = [cell for cell in (target, serving) if cell and cell in beliefs]
-    guessing = "" if all(beliefs[cell].known for cell in cells) else "; no samples near here yet"
-    return f"expects {'; against '.join(map(described, cells))}{guessing}"

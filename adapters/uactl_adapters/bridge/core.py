@@ -12,7 +12,7 @@ from uactl_adapters.bridge.advisor import Advice, Advisor, Turn
 from uactl_adapters.bridge.alarms import Alarms
 from uactl_adapters.bridge.config import Plan
 from uactl_adapters.bridge.fallback import Strangers, a3_choice
-from uactl_adapters.bridge.figures import Figures, in_words
+from uactl_adapters.bridge.figures import Figures
 from uactl_adapters.bridge.handovers import Handovers
 from uactl_adapters.bridge.intake import Intake
 from uactl_adapters.bridge.messages import Action, Arrival, Decision, Input, Notice, Output, Reply
@@ -20,6 +20,7 @@ from uactl_adapters.bridge.outcomes import Outcomes
 from uactl_adapters.bridge.periods import Periods
 from uactl_adapters.bridge.ues import Ue
 from uactl_adapters.bridge.vehicles import Vehicle
+from uactl_adapters.bridge.verdict import in_words, verdict
 from uactl_adapters.model import Handover
 
 _FORGET_PERIODS = 20
@@ -58,15 +59,12 @@ class Bridge:
         ]
         states = {vehicle: self._state_of(vehicle) for vehicle in self._vehicles.values()}
         if self._figures.is_due(now_s):
-            rates = [
-                rate for it, state in states.items() if state and (rate := self._rate_of(it)) is not None
-            ]
-            no_link = rates.count(0) + sum(state == "no UE" for state in states.values())
-            self._figures.add_point(now_s, rates, no_link)
+            rates = (0.0 if state == "no UE" else self._rate_of(it) for it, state in states.items() if state)
+            self._figures.add_point(now_s, [rate for rate in rates if rate is not None])
         return [*outputs, *self._alarms.review(states, now_s)]
 
     def status(self) -> dict[str, Any]:
-        """Plain data for a status view. docs/bridge.md lists it."""
+        """Plain data for a status view."""
         comparison = self._figures.comparison()
         return {
             "time_s": self._now_s,
@@ -85,6 +83,7 @@ class Bridge:
             "unknown_ues": [_label(ue) for ue in self._ues.strangers(self._now_s)],
             "moves": self._figures.moves(),
             "comparison": comparison,
+            "verdict": None if self._plan.commanding else verdict(comparison),
             "summary": in_words(comparison, shadow=not self._plan.commanding),
         }
 

@@ -31,8 +31,9 @@ def test_shadow_mode_counts_other_choices_and_scores_its_predictions():
     bench.period(ue("a", 1, 100, vehicle="car"), times=5)
     bench.period(ue("b", 2, 100, vehicle="car"))
     status = bench.bridge.status()
+    del status["comparison"]["network_moves"]
     assert status["comparison"] == pytest.approx(
-        {"decisions": 6, "differed": 3, "advised": 1, "followed": 1, "predicted_gain": 0.5}
+        {"decisions": 6, "differed": 3, "predicted_gain": 0.5}
         | {"predictions": 4, "median_error": 0.2, "within_quarter": 1, "naive_error": 0}
     )
     assert [(move["source"], move["target"], move["outcome"]) for move in status["moves"]] == [
@@ -41,6 +42,18 @@ def test_shadow_mode_counts_other_choices_and_scores_its_predictions():
     text = " ".join(drawn(status).split())
     assert "another cell in 50% of 6 decisions, expecting +50% of rate" in text
     assert "off by a median of 20%" in text
+    assert "Switch commands on? Too early to tell." in text
+
+
+def test_the_networks_handovers_are_scored_by_whether_they_were_advised():
+    bench = Bench("car", commanding=False)
+    bench.controller.wants["car"] = "b"
+    for rnti, (cell, rate_bps) in enumerate([("a", 100), ("b", 150), ("c", 30), ("a", 0), ("b", 90)]):
+        bench.period(ue(cell, rnti, rate_bps, vehicle="car"), times=3)
+    assert bench.bridge.status()["comparison"]["network_moves"] == {
+        "advised": [2, pytest.approx((0.5 + 10) / 2)],
+        "others": [2, pytest.approx((-0.8 - 1) / 2)],
+    }
 
 
 def test_a_move_is_explained_by_the_controllers_figures():
@@ -50,7 +63,7 @@ def test_a_move_is_explained_by_the_controllers_figures():
     controller.set_in_service("a", False)
     bench.period(ue("a", 1, 1e6, vehicle="car"), heard("a", 1, a=-110, b=-70))
     move = bench.bridge.status()["moves"][-1]
-    assert f"Mbit/s on {move['target']}" in move["why"]
+    assert f"{move['target']}: " in move["why"]
     assert "risk" in move["why"]
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from tests.adapters.live import free_ports, process, uactl, wait_for
 from tests.service.servers import ServerProcess
-from tests.sim.emulator.loops import run_bridged
+from tests.sim.emulator.loops import careless_a3, run_bridged
 from uactl_sim.emulator.stacks import PORTS
 from uactl_sim.scene import load_scene
 from uactl_sim.setting import Setting
@@ -22,7 +22,7 @@ UACTL = [sys.executable, "-m", "uactl"]
 
 def test_with_the_log_twenty_vehicles_that_announce_themselves_once_are_never_mixed_up():
     world = World(load_scene(None), Setting(network="turns"))
-    results, bridge, identities = run_bridged(world, 250, once=True, fail_share=0.1)
+    results, bridge, identities = run_bridged(world, 250, careless_a3(0.05), once=True, fail_share=0.1)
     assert results.mean_vehicles > 18
     assert results.tracks["testbed"].failed_handovers.sum() > 5
     assert bridge.status()["counts"]["confirmed"] > 100

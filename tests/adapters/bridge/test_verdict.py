@@ -1,6 +1,6 @@
 import pytest
 
-from uactl.web.verdict import verdict
+from uactl_adapters.bridge.verdict import verdict
 
 GOOD = {"decisions": 900, "differed": 200, "predictions": 800, "predicted_gain": 0.4, "median_error": 0.15}
 GOOD |= {"network_moves": {"advised": [30, 0.5], "others": [10, 0.1]}}

@@ -31,3 +31,22 @@ def verdict(comparison: Mapping[str, Any]) -> tuple[str, str]:
     if change <= max(other_change or 0, 0):
         return "Not yet", "The network's handovers brought no more where uactl had advised them."
     return "Worth a trial", "The expected gain is above the error, and the advised handovers paid off."
+
+
+def in_words(comparison: Mapping[str, Any], shadow: bool) -> list[str]:
+    """A comparison as sentences, for a terminal."""
+    sentences = []
+    if shadow and (decisions := comparison["decisions"]):
+        gain = comparison["predicted_gain"]
+        sentences.append("Switch commands on? {}. {}".format(*verdict(comparison)))
+        sentences.append(
+            f"uactl would have chosen another cell in {comparison['differed'] / decisions:.0%} of "
+            f"{decisions:,} decisions" + ("." if gain is None else f", expecting {gain:+.0%} of rate.")
+        )
+    if comparison["predictions"]:
+        naive = comparison["naive_error"]
+        sentences.append(
+            f"Its predicted rates were off by a median of {comparison['median_error']:.0%}"
+            + ("." if naive is None else f"; repeating the last rate is off by {naive:.0%}.")
+        )
+    return sentences
