@@ -19,4 +19,7 @@ def unpack_release(folder):
         pytest.skip(f"needs the commit {RELEASE} in git's history")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder)
+    # This hides today's installation, whose entry points would add today's commands.
+    (folder / "uactl-0.1.0.dist-info").mkdir()
+    (folder / "uactl-0.1.0.dist-info/METADATA").write_text("Name: uactl\nVersion: 0.1.0\n")
     return {"cwd": folder, "env": {**os.environ, "PYTHONPATH": str(folder), "NUMBA_DISABLE_JIT": "1"}}

@@ -44,6 +44,52 @@ def test_on_board_it_decides_as_the_controller_would_in_one_call_a_period(policy
         assert controller.status().tables["vehicles"][0] == 0
 
 
+@pytest.mark.parametrize("policy", ["pooled", "sd-cc-ucb"])
+def test_it_decides_as_the_controller_would_on_reports_with_lost_links_tunnels_and_a_break(policy):
+    twin = Controller(town(policy=policy))
+    with (
+        served(twin.config, ticket_offset=0) as (_, client),
+        VehicleAgent(client, "car", deadline_s=PATIENCE_S) as agent,
+    ):
+        for period in [*range(60), *range(5000, 5010)]:
+            place = at(period)
+            context = Context(place.time_s) if period % 20 > 16 else place
+            serving = "middle" if period % 7 == 6 else None  # where it found itself
+            twin.measure("car", context, signals(place))
+            agent.measure(context, signals(place))
+            estimate = twin.estimate("car", context, serving=serving)
+            assert agent.estimate(context, serving=serving) == estimate
+            chosen = twin.associate(estimate.ticket)
+            assert agent.associate() == chosen
+            if period % 5:
+                rate_bps = rate(chosen.cell, place) * (period % 11 > 0)
+                twin.report(chosen.ticket, chosen.cell, rate_bps)
+                agent.report(chosen.cell, rate_bps)
+
+
+def test_the_backlog_of_a_long_outage_is_no_fault_and_leaves_the_serving_cell_as_it_is():
+    controller = Controller(town())
+    with Server(controller, "127.0.0.1:0") as server:
+        client = Client(server.address, timeout_s=PATIENCE_S)
+        agent = VehicleAgent(client, "car", deadline_s=PATIENCE_S)
+        ride(agent, [0], ["west"])
+    agent.deadline_s = 0
+    for period in range(1, 100):
+        drive(controller, [period], "bus")
+        ride(agent, [period], ["west"])
+    with client, Server(controller, server.address) as server, agent:
+        agent.deadline_s = PATIENCE_S
+        ride(agent, [100], ["east"])
+        eventually(lambda: agent.status().unsent_rewards == 2)
+        seen = []
+        server.observer = lambda verb, given, _: seen.append(given.get("serving"))
+        ride(agent, [101], ["east"])
+        drive(controller, [101], "bus")
+    assert list(filter(None, seen)) == ["east"]
+    assert learned(controller) == (201, 201)  # all but the first period, whose ticket was the first server's
+    assert "car" not in controller.status().suspects
+
+
 def test_while_the_controller_hangs_it_answers_from_its_last_estimate_and_later_sends_every_reward(
     monkeypatch,
 ):

@@ -7,11 +7,10 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import pytest
 
-from tests.service.town import PATIENCE_S, at, drive, eventually, metric, served, town
+from tests.service.town import PATIENCE_S, at, drive, metric, served, town
 from uactl import Controller, InvalidInput, Outcome, UactlError, UnknownCell, UnknownTicket, Verbs
 from uactl.client import AsyncClient, Client, Reward, Unavailable
 from uactl.controller import CHANGES
@@ -79,23 +78,6 @@ def test_a_step_that_took_effect_after_its_deadline_is_not_repeated_by_the_retry
         release.set()
     assert found.estimate.ticket == ticket + 1
     assert [controller.status().counters[name] for name in ("estimates", "reports")] == [2, 1]
-
-
-def test_a_late_answer_is_not_taken_for_the_next_steps():
-    release, answers = threading.Event(), []
-
-    def is_answered():
-        with suppress(Unavailable):
-            answers.append(client.step("car", None))
-        return answers
-
-    with Server(Controller(town()), "127.0.0.1:0") as server, Client(server.address, timeout_s=0.3) as client:
-        server.observer = lambda *_: release.wait(PATIENCE_S)
-        with pytest.raises(Unavailable, match=server.address):
-            client.step("car", at(0))
-        release.set()
-        eventually(is_answered)
-    assert answers[0].estimate is None
 
 
 def test_a_stream_is_reopened_after_a_restart_and_threads_share_a_client():

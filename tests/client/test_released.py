@@ -12,7 +12,16 @@ from tests.client.released import unpack_release
 from tests.service.servers import ServerProcess
 from tests.service.town import CELLS, PATIENCE_S, at, drive, served, signals, town, write_town
 from uactl import Cell, Outcome
-from uactl.client import AsyncClient, Client, Measurement, Measurements, Reward, Unsupported, VehicleAgent
+from uactl.client import (
+    AgentStatus,
+    AsyncClient,
+    Client,
+    Measurement,
+    Measurements,
+    Reward,
+    Unsupported,
+    VehicleAgent,
+)
 
 RELEASED_PROGRAM = """
 import json, sys
@@ -114,3 +123,12 @@ def test_the_agent_keeps_its_reports_to_itself_and_says_so(old_server):
                 agent.report("west", 1e8)
                 assert period or "too old for measurement reports" in agent.status().problem
         assert client.status().counters["reports"] == before + 3
+
+
+def test_an_agent_without_reports_has_no_problem_with_a_released_server(old_server):
+    with Client(old_server, timeout_s=PATIENCE_S) as client:
+        with VehicleAgent(client, "van", deadline_s=PATIENCE_S) as agent:
+            for period in range(3):
+                assert agent.estimate(at(period)).ticket
+                agent.report(agent.associate().cell, 1e8)
+        assert agent.status() == AgentStatus(0, 0, 0, None)

@@ -6,8 +6,7 @@ import subprocess
 
 from tests.needs import ROOT, program
 from tests.service.town import served
-from uactl.service import streams
-from uactl.v1.controller_pb2 import StepStreamResponse
+from uactl.service.verbs import VehicleCalls
 
 
 def test_a_node_client_completes_a_period_on_a_stream(tmp_path, monkeypatch):
@@ -21,14 +20,10 @@ def test_a_node_client_completes_a_period_on_a_stream(tmp_path, monkeypatch):
         cwd=example,
         check=True,
     )
-    sent = []
-    monkeypatch.setattr(
-        streams, "StepStreamResponse", lambda **answer: sent.append(answer) or StepStreamResponse(**answer)
-    )
+    monkeypatch.setattr(VehicleCalls, "step", None)  # so that the single call would fail
     with served() as (controller, client):
         printed = json.loads(subprocess.check_output([node, example / "client.js", client.address]))
     assert printed["outcomes"] == ["OUTCOME_APPLIED", "OUTCOME_APPLIED"]
-    assert len(sent) == 2
     status = controller.status()
     assert [status.counters[name] for name in ("estimates", "updates", "reports")] == [2, 1, 1]
     assert {cell for cell, samples in status.samples.items() if samples} == {

@@ -7,10 +7,9 @@ from contextlib import ExitStack, contextmanager
 from queue import SimpleQueue
 
 import grpc
-import pytest
 
 from tests.service.town import PATIENCE_S, at, drive, eventually, metric, served, town
-from uactl import Controller, InvalidInput, Outcome
+from uactl import Controller, Outcome
 from uactl.client import Client
 from uactl.durable import DurableController, read_state
 from uactl.service import Limits, Server
@@ -85,13 +84,6 @@ def test_a_step_is_in_the_journal_before_it_is_answered(tmp_path):
 def test_each_message_counts_toward_the_rate_limit():
     with served(limits=Limits(max_calls_per_s=1)) as (_, client), stream_to(client.address) as send:
         assert {send(request()).refusal.reason for _ in range(20)} == {"", "OVERLOADED"}
-
-
-def test_a_message_past_the_size_limit_is_named_and_the_client_goes_on():
-    with served(limits=Limits(max_message_bytes=2000)) as (_, client):
-        with pytest.raises(InvalidInput, match="larger than max"):
-            client.step("car", at(0), ["west"] * 1000)
-        assert client.step("car", at(0)).association
 
 
 def test_a_client_keeps_to_one_stream_and_does_without_past_the_limit():

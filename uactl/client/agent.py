@@ -65,7 +65,6 @@ class VehicleAgent:
         self._reported = False
         self._association: Association | None = None
         self._serving: str | None = None
-        self._began_on: str | None = None
         self._stale_periods = 0
         self._closed = False
         self._sender = Sender(client, vehicle, (cell.id for cell in cells), max_unsent_periods)
@@ -88,8 +87,8 @@ class VehicleAgent:
         estimate = fresh or stand_in(
             self._sender.latest, self._signals(period), self._allowed(period), self._config
         )
-        self._sampler.begin(estimate, context.time_s)
-        self._serving = self._began_on = serving or self._serving
+        self._sampler.begin(estimate, context.time_s, period.serving)
+        self._serving = period.serving
         self._period, self._probed, self._reported, self._association = period, set(), False, None
         self._unsent.clear()
         self._stale_periods = 0 if fresh else self._stale_periods + 1
@@ -108,8 +107,8 @@ class VehicleAgent:
         period = self._present()
         if self._association is None:
             signals = self._signals(period) if self._stale_periods else None
-            if signals and (cell := a3_cell(signals, self._began_on)):
-                self._association = Association(0, cell, self._began_on not in (None, cell))
+            if signals and (cell := a3_cell(signals, period.serving)):
+                self._association = Association(0, cell, period.serving not in (None, cell))
             else:
                 self._association = self._sampler.associate()
             if not self._reported:
@@ -125,7 +124,7 @@ class VehicleAgent:
             )
             # The controller may hear of periods out of order, or not at all, so it cannot tell by itself.
             if handover is None:
-                handover = self._began_on not in (None, cell)
+                handover = period.serving not in (None, cell)
             self._reported, self._serving = True, cell
             self._sender.add(Rate(period, cell, float(rate_bps), bool(handover)))
 
@@ -158,17 +157,18 @@ class VehicleAgent:
         _check_context(context)
         if serving is not None:
             check_id("serving", serving)
-        elif self._stale_periods:
-            serving = self._serving  # of which the controller may not have heard
-        measurements = tuple(self._unsent)
+        measurements, timeout_s = tuple(self._unsent), self._config.vehicle_timeout_s
         if context.x_m is None and context.lat is None:
-            oldest_s = context.time_s - self._config.vehicle_timeout_s
-            recent = [each for each in self._recent if each.context.time_s >= oldest_s]
+            recent = [each for each in self._recent if abs(context.time_s - each.context.time_s) <= timeout_s]
             if not recent:
                 raise InvalidInput("x_m", "is needed, since this vehicle has no recent measurement report")
             measurements = measurements or (recent[-1],)  # another site may not have it yet
-        number = self._period.number + 1 if self._period else 0
-        return Period(number, context, _check_eligible(eligible), serving, measurements)
+        last = self._period
+        if serving is None and last and abs(context.time_s - last.context.time_s) <= timeout_s:
+            serving = self._serving  # the controller hears of the choices made here late, or never
+        return Period(
+            last.number + 1 if last else 0, context, _check_eligible(eligible), serving, measurements
+        )
 
     def _allowed(self, period: Period) -> Collection[str]:
         return period.eligible or sorted(self._sender.cells) or [cell.id for cell in self._config.cells]

@@ -6,7 +6,6 @@ so one that hangs leaves time for the rest. A step goes by a stream where one is
 """
 
 import random
-from contextlib import suppress
 from time import monotonic
 from typing import Any
 
@@ -46,17 +45,17 @@ class Attempts:
             raise UactlError("the client is closed")
         site = self._site = sites.current
         timeout_s = min(sites.share_s if call.repeatable else sites.timeout_s, self._deadline_s - now_s)
-        stream = None
-        if call.method == "Step" and now_s >= site.no_streams_until_s:
-            with suppress(IndexError):
-                stream = site.spare_streams.pop()
+        method, request, stream = call.method, call.request, None
+        if method == "StepStream":
+            stream = site.take_stream(now_s)
         self._is_streamed = stream is not None
         self._is_checking = not (stream or call.novelty is None or site.has_revision_1)
         if stream:
-            return stream.step(call.request, timeout_s)
-        method, request = (
-            ("GetConfig", GetConfigRequest()) if self._is_checking else (call.method, call.request)
-        )
+            return stream.step(request, timeout_s)
+        if self._is_checking:
+            method, request = "GetConfig", GetConfigRequest()
+        elif method == "StepStream":
+            method, request = "Step", request.step
         return site.methods[method](request, timeout=timeout_s, wait_for_ready=not call.repeatable)
 
     def answer_in(self, reply: Any) -> Any:

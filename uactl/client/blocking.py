@@ -78,7 +78,7 @@ class Client:
     def close(self) -> None:
         self._sites.closed = True
         for site in self._sites.all:
-            site.channel.close()
+            site.close()
 
     def __enter__(self) -> Self:
         return self

@@ -1,7 +1,7 @@
 """A call as a request and a way to read its reply, with no I/O. Both clients are made of these."""
 
 import inspect
-import secrets
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import update_wrapper
@@ -21,7 +21,7 @@ class Call(Generic[T]):
     """
 
     method: str
-    request: Message
+    request: Any
     read: Callable[[Any], T]
     repeatable: bool = True
     novelty: str | None = None
@@ -41,7 +41,7 @@ def as_method(method: F, prepare: Callable[..., object]) -> F:
 
 def new_request_id() -> int:
     # Not from `random`: two runs of a seeded program would have their periods taken for retries.
-    return secrets.randbits(63) | 1
+    return int.from_bytes(os.urandom(8)) >> 1 | 1
 
 
 def read_nothing(reply: Message) -> None:

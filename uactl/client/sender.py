@@ -11,7 +11,7 @@ from uactl.client.outbox import Message, Outbox, Period, Rate, rewards
 from uactl.client.steps import Measurement, Step
 from uactl.core.errors import InvalidInput, UactlError, UnknownCell
 from uactl.core.messages import Estimate, Outcome
-from uactl.wire.errors import Forbidden, Unsupported
+from uactl.wire.errors import Forbidden, Unsupported, too_old
 
 _log = logging.getLogger("uactl.client")
 _PAUSE_S = 0.05  # after a failure, which may have come at once
@@ -31,7 +31,7 @@ class Sender:
         self._newest_answered = -1
         self._heard_unknown_cell = False
         self._cells_good_until_s = 0.0
-        self._too_old: Unsupported | None = None
+        self._has_withheld = False
         self._too_old_until_s = 0.0
         self._changed = threading.Condition()
         self._closing = False
@@ -88,15 +88,13 @@ class Sender:
     def _deliver(self, message: Message) -> None:
         try:
             step = self._step(message)
-        except Unsupported as error:  # the message stays in the outbox, and goes again without its reports
-            if self._too_old is None:
-                _log.warning("%s sends neither reports nor its serving cell: %s", self._vehicle, error)
-            self._too_old, self._too_old_until_s = error, monotonic() + _ASK_AGAIN_S
+        except Unsupported:  # the message stays in the outbox, to go without its reports and serving cell
+            self._too_old_until_s = monotonic() + _ASK_AGAIN_S
         except (InvalidInput, Forbidden) as refusal:
             if not (isinstance(refusal, UnknownCell) and self._fetch_cells()):
                 self._refused(message, refusal)
         else:
-            self.problem = str(self._too_old) if monotonic() < self._too_old_until_s else None
+            self.problem = self._withheld(message)
             self._settle(
                 message, step.estimate, (step.pilot_outcomes + step.report_outcomes).count(Outcome.EXPIRED)
             )
@@ -117,6 +115,16 @@ class Sender:
             serving=serving,
             on_board=True,
         )
+
+    def _withheld(self, message: Message) -> str | None:
+        """Why measurement reports are not being sent, if the vehicle has had any."""
+        if monotonic() >= self._too_old_until_s:
+            return None
+        problem = str(too_old(self._client.address, "measurement reports"))
+        if message.asking and message.asking.measurements and not self._has_withheld:
+            self._has_withheld = True
+            _log.warning("%s keeps its reports to itself: %s", self._vehicle, problem)
+        return problem if self._has_withheld else None
 
     def _of_known_cells(self, measurement: Measurement) -> Measurement:
         if self._knows(measurement.rsrp_dbm):

@@ -1,6 +1,7 @@
 """The controllers that a client may use, and its connection to each."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ _METHODS = {
     for module in (controller_pb2, admin_pb2)
     for service in module.DESCRIPTOR.services_by_name.values()
     for method in service.methods
+    if method.name != "StepStream"
 }
 _OPTIONS = (
     # gRPC's own wait between reconnections grows to two minutes.
@@ -49,11 +51,22 @@ class Site:
             self.channel = api.secure_channel(address, credentials, options)
         self.methods = {name: self._callable(name) for name in _METHODS}
         stream = BlockingStream if api is grpc else AsyncStream
-        self.spare_streams: list[Any] = []
-        self.spare_streams += (
-            stream(self.methods["StepStream"], self.spare_streams) for _ in range(_STREAMS)
-        )
+        self._spare_streams: list[Any] = []
+        self._spare_streams += (stream(self.channel, self._spare_streams) for _ in range(_STREAMS))
         self.forget_server()
+
+    def take_stream(self, now_s: float) -> Any:
+        """A stream that no other step is using, or None."""
+        try:
+            return self._spare_streams.pop() if now_s >= self.no_streams_until_s else None
+        except IndexError:
+            return None
+
+    def close(self) -> None:
+        """For a blocking client. A stream that is in use ends with the channel, and its step cleans up."""
+        while stream := self.take_stream(math.inf):
+            stream.close()
+        self.channel.close()
 
     def forget_server(self) -> None:
         """After an outage another release may answer."""
@@ -62,8 +75,7 @@ class Site:
 
     def _callable(self, name: str) -> Callable[..., Any]:
         method = _METHODS[name]
-        kind = self.channel.stream_stream if name == "StepStream" else self.channel.unary_unary
-        found: Callable[..., Any] = kind(
+        found: Callable[..., Any] = self.channel.unary_unary(
             f"/{method.containing_service.full_name}/{name}",
             request_serializer=GetMessageClass(method.input_type).SerializeToString,
             response_deserializer=GetMessageClass(method.output_type).FromString,
@@ -104,4 +116,4 @@ class Sites:
             self.all = [Site(self._api, site.address, self._credentials, period_s) for site in replaced]
             self.current = next(site for site in self.all if site.address == self.current.address)
             for site in replaced:
-                site.channel.close()
+                site.close()

@@ -12,7 +12,9 @@ from uactl.v1 import controller_pb2 as pb
 from uactl.wire import columns, messages
 from uactl.wire.columns import Rewards
 from uactl.wire.measurements import Measurements, measurements_to_wire
-from uactl.wire.messages import build, pilot_to_wire, report_to_wire
+from uactl.wire.messages import build
+
+_OUTCOMES = {outcome.value: outcome for outcome in Outcome}
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,21 +70,23 @@ def step(
 
     Without a context it only delivers the rewards and measurements. With `on_board` it makes no association.
     """
-    request = build(
-        pb.StepRequest,
-        vehicle=vehicle,
-        context=None if context is None else messages.context_to_wire(context),
-        eligible=None if eligible is None else messages.eligible_to_wire(eligible),
-        request_id=new_request_id(),
-        pilots=[pilot_to_wire(each.ticket, each.cell, each.rate_bps) for each in pilots],
-        reports=[report_to_wire(each.ticket, each.cell, each.rate_bps, each.handover) for each in reports],
-        measurements=[messages.measurement_to_wire(each.context, each.rsrp_dbm) for each in measurements],
-        serving_cell=serving,
-        on_board=on_board,
-    )
-    return Call(
-        "Step", request, _read_step, novelty=_novelty(bool(request.measurements), serving is not None)
-    )
+    taken = [messages.measurement_to_wire(each.context, each.rsrp_dbm) for each in measurements]
+    fields = {
+        "vehicle": vehicle,
+        "context": None if context is None else messages.context_to_wire(context),
+        "eligible": None if eligible is None else messages.eligible_to_wire(eligible),
+        "request_id": new_request_id(),
+        "pilots": [{"ticket": each.ticket, "cell": each.cell, "rate_bps": each.rate_bps} for each in pilots],
+        "reports": [
+            {"ticket": each.ticket, "cell": each.cell, "rate_bps": each.rate_bps, "handover": each.handover}
+            for each in reports
+        ],
+        "measurements": taken,
+        "serving_cell": serving,
+        "on_board": on_board,
+    }
+    request = build(pb.StepStreamRequest, step=fields)
+    return Call("StepStream", request, _read_step, novelty=_novelty(bool(taken), serving is not None))
 
 
 def step_batch(
@@ -115,8 +119,8 @@ def _read_step(reply: pb.StepResponse) -> Step:
     return Step(
         messages.estimate_from_wire(reply.estimate) if reply.HasField("estimate") else None,
         messages.association_from_wire(reply.association) if reply.HasField("association") else None,
-        tuple(map(Outcome, reply.pilot_outcomes)),
-        tuple(map(Outcome, reply.report_outcomes)),
+        tuple([_OUTCOMES[number] for number in reply.pilot_outcomes[:]]),
+        tuple([_OUTCOMES[number] for number in reply.report_outcomes[:]]),
     )
 
 

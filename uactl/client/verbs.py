@@ -11,7 +11,7 @@ from uactl.v1 import controller_pb2 as pb
 from uactl.wire import columns, messages
 from uactl.wire.columns import Rewards
 from uactl.wire.measurements import Measurements, measurements_to_wire
-from uactl.wire.messages import build, pilot_to_wire, report_to_wire
+from uactl.wire.messages import build
 
 
 def measure(vehicle: str, context: Context, rsrp_dbm: Mapping[str, float]) -> Call[None]:
@@ -40,7 +40,8 @@ def estimate(
 
 def update(ticket: int, cell: str, rate_bps: float) -> Call[Outcome]:
     """Teach a pilot's rate, as `Controller.update` does."""
-    return Call("Update", pb.UpdateRequest(reward=pilot_to_wire(ticket, cell, rate_bps)), _read_outcome)
+    reward = {"ticket": ticket, "cell": cell, "rate_bps": rate_bps}
+    return Call("Update", build(pb.UpdateRequest, reward=reward), _read_outcome)
 
 
 def associate(ticket: int) -> Call[Association]:
@@ -51,9 +52,8 @@ def associate(ticket: int) -> Call[Association]:
 
 def report(ticket: int, cell: str, rate_bps: float, *, handover: bool | None = None) -> Call[Outcome]:
     """Teach the period's data rate, as `Controller.report` does."""
-    return Call(
-        "Report", pb.ReportRequest(reward=report_to_wire(ticket, cell, rate_bps, handover)), _read_outcome
-    )
+    reward = {"ticket": ticket, "cell": cell, "rate_bps": rate_bps, "handover": handover}
+    return Call("Report", build(pb.ReportRequest, reward=reward), _read_outcome)
 
 
 def leave(vehicle: str) -> Call[None]:

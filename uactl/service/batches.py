@@ -160,6 +160,6 @@ def _placed_if_reported(
         return None
     newest_s = dict(sorted(zip(measurements["vehicles"], measurements["time_s"].tolist(), strict=True)))
     reported_s = np.array([newest_s.get(vehicle, -np.inf) for vehicle in periods["vehicles"]])
-    reported = unplaced & (reported_s >= periods["time_s"] - config.vehicle_timeout_s)
+    reported = unplaced & (abs(periods["time_s"] - reported_s) <= config.vehicle_timeout_s)
     placed = {name: np.where(reported, origin[name] or 0.0, column) for name, column in position.items()}
     return {**periods, **placed} if reported.any() else None

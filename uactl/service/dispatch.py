@@ -45,7 +45,9 @@ class Route:
         answer: Callable[[Any, str | None], Any],
         is_quick: bool,
     ) -> None:
-        self.name, self.allowed, self.answer, self.is_quick = method.name, allowed, answer, is_quick
+        self.name = method.name.removesuffix("Stream")  # a step counts as a Step, whichever way it comes
+        self.allowed, self.answer, self.is_quick = allowed, answer, is_quick
+        self.request_name = method.input_type.name
         self.parse: Callable[[bytes], Any] = GetMessageClass(method.input_type).FromString
         self.only_reads = method.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS
 
@@ -60,7 +62,7 @@ class Dispatcher:
         self._refusals = Refusals(metrics)
         self._max_under_way = max_concurrent_calls
         self._under_way: set[Future[Any]] = set()
-        # A call that only reads needs no journal, and so is answered even when the disk is full or hangs.
+        # A call that only reads needs no journal, and so is answered even when the disk is full.
         self._reader = ThreadPoolExecutor(1, "uactl-read")
         self._changer = ThreadPoolExecutor(1, "uactl-change")
 
@@ -109,7 +111,7 @@ class Dispatcher:
         try:
             message = route.parse(request)
         except DecodeError:
-            return self.refuse(route.name, caller, InvalidInput("message", f"is not a {route.name}Request"))
+            return self.refuse(route.name, caller, InvalidInput("message", f"is not a {route.request_name}"))
         try:
             with nullcontext() if route.only_reads else self._turn():
                 return route.answer(message, caller.vehicle)

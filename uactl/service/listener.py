@@ -20,6 +20,11 @@ from uactl.service.health import Health
 from uactl.service.streams import Streams
 from uactl.wire.certificates import Certificate
 
+try:
+    from uvloop import run as _run  # whose turns take less time
+except ImportError:  # as on Windows
+    from asyncio import run as _run  # type: ignore[assignment]
+
 _DRAIN_S = 5.0
 
 
@@ -46,7 +51,7 @@ class Listener:
         logging.getLogger("asyncio").addFilter(_is_news)
         bound: Future[str] = Future()
         self._thread = threading.Thread(
-            target=asyncio.run,
+            target=_run,
             args=(self._serve(address, credentials, bound),),
             name="uactl-serve",
             daemon=True,

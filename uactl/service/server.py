@@ -33,11 +33,9 @@ if TYPE_CHECKING:
 
 _CONTROLLER = controller_pb2.DESCRIPTOR.services_by_name["ControllerService"]
 _ADMIN = admin_pb2.DESCRIPTOR.services_by_name["AdminService"]
-_PERIOD_CALLS = ("Step", "Measure", "Estimate", "Update", "Associate", "Report")
+_PERIOD_CALLS = ("Step", "StepStream", "Measure", "Estimate", "Update", "Associate", "Report")
 _CALLS_PER_CONNECTION = 16
-_SHORTEST_PERIOD_S = (
-    0.5  # for keepalives. The server only frees memory, so it can wait longer than a vehicle.
-)
+_SHORTEST_PERIOD_S = 0.5  # for keepalives: the server only frees memory, so it can wait longer
 _NO_ROLES = Roles()
 _DEFAULT_LIMITS = Limits()
 
@@ -84,7 +82,7 @@ class Server:
             service: {name: dispatcher.handler(route) for name, route in methods.items()}
             for service, methods in routes.items()
         }
-        streams = Streams(dispatcher, routes[_CONTROLLER.full_name]["Step"], limits.max_streams)
+        streams = Streams(dispatcher, routes[_CONTROLLER.full_name]["StepStream"], limits.max_streams)
         handlers[_CONTROLLER.full_name]["StepStream"] = streams.handler
 
         options = _options(limits, controller.config.period_s)
@@ -124,7 +122,7 @@ class Server:
         return not getattr(self._controller, "problem", None)
 
     def _routes(self, service: ServiceDescriptor) -> Iterator[tuple[str, Route]]:
-        """Each single call is answered by the method of its name, whose class decides the roles."""
+        """Each call is answered by the method of its name, whose class decides the roles."""
         groups: dict[object, Role] = {
             self._vehicle_calls: Role.VEHICLE | Role.RAN,
             self._batch_calls: Role.RAN,
@@ -132,10 +130,9 @@ class Server:
         }
         is_built_in = self._controller.config.policy in BUILT_IN_POLICIES  # a user's may take any time
         for method in service.methods:
-            if method.name != "StepStream":
-                name, is_quick = python_name(method), is_built_in and method.name in _PERIOD_CALLS
-                group = next(group for group in groups if hasattr(group, name))
-                yield method.name, Route(method, groups[group], getattr(group, name), is_quick)
+            name, is_quick = python_name(method), is_built_in and method.name in _PERIOD_CALLS
+            group = next(group for group in groups if hasattr(group, name))
+            yield method.name, Route(method, groups[group], getattr(group, name), is_quick)
 
 
 def check_listening(

@@ -6,25 +6,23 @@ held up by flow control, and costs the server one window of bytes.
 
 import asyncio
 from contextlib import suppress
-from copy import copy
 from typing import Any
 
 import grpc
 
 from uactl.service.dispatch import Dispatcher, Route, Rpc
 from uactl.service.refusals import abort
-from uactl.v1.controller_pb2 import StepStreamRequest, StepStreamResponse
+from uactl.v1.controller_pb2 import StepStreamResponse
 from uactl.v1.errors_pb2 import Refusal
 from uactl.wire.errors import Overloaded
 
 
 class Streams:
-    """`step` is the route of the single call. Each message takes it too, and counts as a Step."""
+    """Each message takes `route`, as a single call would."""
 
-    def __init__(self, dispatcher: Dispatcher, step: Route, max_streams: int) -> None:
+    def __init__(self, dispatcher: Dispatcher, route: Route, max_streams: int) -> None:
         self._dispatcher = dispatcher
-        self._route = copy(step)
-        self._route.parse = lambda request: StepStreamRequest.FromString(request).step
+        self._route = route
         self._max_streams = max_streams
         self._is_idle: dict[Rpc, bool] = {}
         self._closing = False
@@ -53,9 +51,8 @@ class Streams:
                 is_idle[rpc] = False
                 reply = await dispatcher.answer(self._route, caller, request)
                 if isinstance(reply, Refusal):
-                    await rpc.write(StepStreamResponse(refusal=reply).SerializeToString())
-                else:
-                    await rpc.write(StepStreamResponse(step=reply).SerializeToString())
+                    reply = StepStreamResponse(refusal=reply)
+                await rpc.write(reply.SerializeToString())
             await _end(rpc)
         except grpc.aio.InternalError:
             pass  # how a write says that the client has gone

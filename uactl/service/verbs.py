@@ -1,5 +1,6 @@
 """One vehicle's calls. `caller` is the vehicle that the caller is confined to, if it is."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,10 +13,11 @@ from uactl.v1 import types_pb2
 from uactl.wire.errors import Forbidden
 from uactl.wire.limits import MAX_STEP_MEASUREMENTS, MAX_STEP_REWARDS
 from uactl.wire.messages import (
+    Fields,
+    association_to_wire,
     context_from_wire,
     eligible_from_wire,
-    fill_association,
-    fill_estimate,
+    estimate_to_wire,
     measurement_from_wire,
     optional,
 )
@@ -39,6 +41,40 @@ class VehicleCalls:
         self._recent = [(0, "")] * _RECENT
 
     def step(self, request: pb.StepRequest, caller: str | None) -> pb.StepResponse:
+        return pb.StepResponse(**self._step(request, caller))
+
+    def step_stream(self, request: pb.StepStreamRequest, caller: str | None) -> pb.StepStreamResponse:
+        return pb.StepStreamResponse(step=self._step(request.step, caller))
+
+    def measure(self, request: pb.MeasureRequest, caller: str | None) -> pb.MeasureResponse:
+        vehicle = _acting_as(request.vehicle, caller)
+        self.controller.measure(vehicle, *measurement_from_wire(request.measurement))
+        return pb.MeasureResponse()
+
+    def estimate(self, request: pb.EstimateRequest, caller: str | None) -> pb.EstimateResponse:
+        vehicle = _acting_as(request.vehicle, caller)
+        estimate = self.controller.estimate(vehicle, context_from_wire(request.context), **_options(request))
+        return pb.EstimateResponse(estimate=estimate_to_wire(estimate, self._offset))
+
+    def update(self, request: pb.UpdateRequest, caller: str | None) -> pb.UpdateResponse:
+        ticket, cell, rate_bps, _ = _reward(request.reward)
+        outcome = self.controller.update(self._ticket(ticket, caller), cell, rate_bps)
+        return pb.UpdateResponse(outcome=_OUTCOMES[outcome])
+
+    def associate(self, request: pb.AssociateRequest, caller: str | None) -> pb.AssociateResponse:
+        association = self.controller.associate(self._ticket(request.ticket, caller))
+        return pb.AssociateResponse(association=association_to_wire(association, self._offset))
+
+    def report(self, request: pb.ReportRequest, caller: str | None) -> pb.ReportResponse:
+        ticket, cell, rate_bps, handover = _reward(request.reward)
+        outcome = self.controller.report(self._ticket(ticket, caller), cell, rate_bps, handover=handover)
+        return pb.ReportResponse(outcome=_OUTCOMES[outcome])
+
+    def leave(self, request: pb.LeaveRequest, caller: str | None) -> pb.LeaveResponse:
+        self.controller.leave(_acting_as(request.vehicle, caller))
+        return pb.LeaveResponse()
+
+    def _step(self, request: pb.StepRequest, caller: str | None) -> Fields:
         controller, vehicle = self.controller, _acting_as(request.vehicle, caller)
 
         # Everything is checked before anything is learned, so that a refused call changes nothing.
@@ -53,52 +89,21 @@ class VehicleCalls:
         pilots = self._prepare_rewards("pilots", request.pilots, vehicle)
         reports = self._prepare_rewards("reports", request.reports, vehicle)
 
-        reply = pb.StepResponse(
-            pilot_outcomes=[_OUTCOMES[learn()] for learn in pilots],
-            report_outcomes=[_OUTCOMES[learn()] for learn in reports],
-        )
+        reply: Fields = {
+            "pilot_outcomes": [_OUTCOMES[learn()] for learn in pilots],
+            "report_outcomes": [_OUTCOMES[learn()] for learn in reports],
+        }
         for measure in measures:
             measure()
         if open_period is not None:
             estimate = open_period()
             self._recent[estimate.ticket % _RECENT] = (estimate.ticket, vehicle)
-            wire_ticket = estimate.ticket + self._offset
-            fill_estimate(reply.estimate, estimate, wire_ticket)
+            reply["estimate"] = estimate_to_wire(estimate, self._offset)
             if not request.on_board:
-                fill_association(reply.association, controller.associate(estimate.ticket), wire_ticket)
+                reply["association"] = association_to_wire(
+                    controller.associate(estimate.ticket), self._offset
+                )
         return reply
-
-    def measure(self, request: pb.MeasureRequest, caller: str | None) -> pb.MeasureResponse:
-        vehicle = _acting_as(request.vehicle, caller)
-        self.controller.measure(vehicle, *measurement_from_wire(request.measurement))
-        return pb.MeasureResponse()
-
-    def estimate(self, request: pb.EstimateRequest, caller: str | None) -> pb.EstimateResponse:
-        vehicle = _acting_as(request.vehicle, caller)
-        estimate = self.controller.estimate(vehicle, context_from_wire(request.context), **_options(request))
-        reply = pb.EstimateResponse()
-        fill_estimate(reply.estimate, estimate, estimate.ticket + self._offset)
-        return reply
-
-    def update(self, request: pb.UpdateRequest, caller: str | None) -> pb.UpdateResponse:
-        ticket, cell, rate_bps, _ = _reward(request.reward)
-        outcome = self.controller.update(self._ticket(ticket, caller), cell, rate_bps)
-        return pb.UpdateResponse(outcome=_OUTCOMES[outcome])
-
-    def associate(self, request: pb.AssociateRequest, caller: str | None) -> pb.AssociateResponse:
-        association = self.controller.associate(self._ticket(request.ticket, caller))
-        reply = pb.AssociateResponse()
-        fill_association(reply.association, association, request.ticket)
-        return reply
-
-    def report(self, request: pb.ReportRequest, caller: str | None) -> pb.ReportResponse:
-        ticket, cell, rate_bps, handover = _reward(request.reward)
-        outcome = self.controller.report(self._ticket(ticket, caller), cell, rate_bps, handover=handover)
-        return pb.ReportResponse(outcome=_OUTCOMES[outcome])
-
-    def leave(self, request: pb.LeaveRequest, caller: str | None) -> pb.LeaveResponse:
-        self.controller.leave(_acting_as(request.vehicle, caller))
-        return pb.LeaveResponse()
 
     def _ticket(self, wire_ticket: int, owner: str | None) -> int:
         """The controller's own number for a ticket, which must be `owner`'s if there is one."""
@@ -118,8 +123,8 @@ class VehicleCalls:
         context, options = context_from_wire(request.context), _options(request)
         if (context.x_m, context.y_m, context.lat, context.lon) == (None,) * 4:
             # Such a period needs a recent report, and the controller has not yet seen those of this call.
-            oldest_s = context.time_s - controller.config.vehicle_timeout_s
-            if any(taken.time_s >= oldest_s for taken, _ in measurements):
+            newest_s = max((taken.time_s for taken, _ in measurements), default=math.inf)
+            if abs(context.time_s - newest_s) <= controller.config.vehicle_timeout_s:
                 controller._prepare("estimate", vehicle, replace(context, x_m=0.0, y_m=0.0), **options)
                 return partial(controller.estimate, vehicle, context, **options)
         return controller._prepare("estimate", vehicle, context, **options)

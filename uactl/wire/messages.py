@@ -1,9 +1,14 @@
-"""One vehicle's messages as protobuf, and back."""
+"""One vehicle's messages as protobuf, and back.
+
+On the way out a message's parts are dicts of their fields. Protobuf takes those in at once, whereas it would
+encode and decode a part that is a message already.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
 
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Association, Context, Estimate
@@ -11,36 +16,41 @@ from uactl.v1 import types_pb2
 from uactl.wire.errors import LIBRARY_FIELDS
 
 M = TypeVar("M", bound=Message)
+Fields = dict[str, Any]
 
 _REFUSALS = (TypeError, ValueError, OverflowError)
 
 
-def build(kind: type[M], **values: Any) -> M:
+def build(kind: type[M], **fields: Any) -> M:
     """Build a message, and name the field that cannot hold its value, as protobuf does not."""
     try:
-        return kind(**values)
+        return kind(**fields)
     except _REFUSALS:
-        for name, value in values.items():
-            try:
-                kind(**{name: value})
-            except _REFUSALS:
-                raise InvalidInput(LIBRARY_FIELDS.get(name, name), f"cannot be {value!r:.60}") from None
+        _blame(kind, fields)
         raise
 
 
-def context_to_wire(context: Context) -> types_pb2.Context:
+def _blame(kind: type[Message], fields: Fields) -> None:
+    for name, value in fields.items():
+        try:
+            kind(**{name: value})
+        except _REFUSALS:
+            if part_type := kind.DESCRIPTOR.fields_by_name[name].message_type:
+                for part in value if isinstance(value, list) else [value]:
+                    _blame(GetMessageClass(part_type), part)
+            if kind is types_pb2.Measurement:
+                name = "rsrp_dbm"
+            raise InvalidInput(LIBRARY_FIELDS.get(name, name), f"cannot be {value!r:.60}") from None
+
+
+def context_to_wire(context: Context) -> Fields:
     if not isinstance(context, Context):
         raise InvalidInput("context", f"must be a Context, not {context!r:.60}")
-    return build(
-        types_pb2.Context,
-        time_s=context.time_s,
-        x_m=context.x_m,
-        y_m=context.y_m,
-        speed_mps=context.speed_mps,
-        heading_deg=context.heading_deg,
-        lat_deg=context.lat,
-        lon_deg=context.lon,
-    )
+    fields: Fields = {"time_s": context.time_s, "x_m": context.x_m, "y_m": context.y_m}
+    fields["speed_mps"], fields["heading_deg"] = context.speed_mps, context.heading_deg
+    if context.lat is not None or context.lon is not None:
+        fields["lat_deg"], fields["lon_deg"] = context.lat, context.lon
+    return fields
 
 
 def context_from_wire(wire: types_pb2.Context) -> Context:
@@ -58,12 +68,10 @@ def context_from_wire(wire: types_pb2.Context) -> Context:
     )
 
 
-def measurement_to_wire(context: Context, rsrp_dbm: Mapping[str, float]) -> types_pb2.Measurement:
-    place = context_to_wire(context)
-    try:
-        return types_pb2.Measurement(context=place, cells=rsrp_dbm.keys(), rsrp_dbm=rsrp_dbm.values())
-    except (AttributeError, *_REFUSALS):
-        raise InvalidInput("rsrp_dbm", f"must map cell ids to dBm, not {rsrp_dbm!r:.60}") from None
+def measurement_to_wire(context: Context, rsrp_dbm: Mapping[str, float]) -> Fields:
+    if not isinstance(rsrp_dbm, dict | Mapping):
+        raise InvalidInput("rsrp_dbm", f"must map cell ids to dBm, not {rsrp_dbm!r:.60}")
+    return {"context": context_to_wire(context), "cells": [*rsrp_dbm], "rsrp_dbm": [*rsrp_dbm.values()]}
 
 
 def measurement_from_wire(wire: types_pb2.Measurement) -> tuple[Context, dict[str, float]]:
@@ -94,36 +102,39 @@ def eligible_from_wire(wire: types_pb2.Eligible) -> Sequence[str] | None:
     return None if wire.all else wire.cells[:]
 
 
-def pilot_to_wire(ticket: int, cell: str, rate_bps: float) -> types_pb2.PilotReward:
-    return build(types_pb2.PilotReward, ticket=ticket, cell=cell, rate_bps=rate_bps)
-
-
-def report_to_wire(ticket: int, cell: str, rate_bps: float, handover: bool | None) -> types_pb2.DataReward:
-    return build(types_pb2.DataReward, ticket=ticket, cell=cell, rate_bps=rate_bps, handover=handover)
-
-
-def fill_estimate(wire: types_pb2.Estimate, estimate: Estimate, ticket: int) -> None:
-    """Write into a reply's own field, which saves copying a message on every decision."""
-    wire.ticket = ticket
-    wire.probe_cell = estimate.probe_cell
-    wire.competitive.extend(estimate.competitive)
-    wire.cells.extend(estimate.expected_rate_bps)
-    wire.expected_rate_bps.extend(estimate.expected_rate_bps.values())
-    wire.spread_bps.extend(estimate.spread_bps.values())
-    wire.bonus_bps.extend(estimate.bonus_bps.values())
+def estimate_to_wire(estimate: Estimate, ticket_offset: int) -> Fields:
+    rates_bps = estimate.expected_rate_bps
+    return {
+        "ticket": estimate.ticket + ticket_offset,
+        "probe_cell": estimate.probe_cell,
+        "competitive": estimate.competitive,
+        "cells": [*rates_bps],
+        "expected_rate_bps": [*rates_bps.values()],
+        "spread_bps": [*estimate.spread_bps.values()],
+        "bonus_bps": [*estimate.bonus_bps.values()],
+    }
 
 
 def estimate_from_wire(wire: types_pb2.Estimate) -> Estimate:
+    """Like a controller's own, it leaves the rates packed until they are read."""
+    estimate = Estimate.__new__(Estimate)
+    vars(estimate).update(ticket=wire.ticket, probe_cell=wire.probe_cell, _packed=(_unpack_estimate, wire))
+    return estimate
+
+
+def _unpack_estimate(wire: types_pb2.Estimate) -> Fields:
     cells = wire.cells[:]
-    columns = (wire.expected_rate_bps, wire.spread_bps, wire.bonus_bps)
-    by_cell = (dict(zip(cells, column[:], strict=True)) for column in columns)
-    return Estimate(wire.ticket, wire.probe_cell, tuple(wire.competitive[:]), *by_cell)
+    tables = ("expected_rate_bps", "spread_bps", "bonus_bps")
+    by_cell = {name: dict(zip(cells, getattr(wire, name)[:], strict=True)) for name in tables}
+    return {"competitive": tuple(wire.competitive[:]), **by_cell}
 
 
-def fill_association(wire: types_pb2.Association, association: Association, ticket: int) -> None:
-    wire.ticket = ticket
-    wire.cell = association.cell
-    wire.handover = association.handover
+def association_to_wire(association: Association, ticket_offset: int) -> Fields:
+    return {
+        "ticket": association.ticket + ticket_offset,
+        "cell": association.cell,
+        "handover": association.handover,
+    }
 
 
 def association_from_wire(wire: types_pb2.Association) -> Association:
