@@ -19,6 +19,7 @@ COMMANDS = {
     "grpc_step": "grpc_step",
     "grpc_batch": "grpc_batch",
     "grpc_vehicles": "grpc_vehicles",
+    "grpc_relay": "grpc_relay",
     "state": "state",
     "sharing": "sharing latency",
 }

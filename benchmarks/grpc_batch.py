@@ -2,6 +2,7 @@
 
 python -m benchmarks.grpc_batch [--seconds S] [--vehicles N] [--policy P] [--json]
 
+Each vehicle sends a report of five signals, its serving cell, and last period's pilot and data rates.
 Calls go out on a fixed schedule and are timed from when they were due, so a stall counts against every call
 that it delays. The echo server gets the same bytes, half a period later.
 """
@@ -13,14 +14,13 @@ from dataclasses import asdict
 import grpc
 import numpy as np
 
-from benchmarks.grpc_echo import echo, finish, journaled, options, raw_method
+from benchmarks.grpc_echo import Checkpoints, echo, finish, journaled, options, raw_method
+from benchmarks.grpc_traffic import Streets
 from benchmarks.verdicts import Verdict
 from uactl.bench.tables import latency_table
 from uactl.bench.timing import Latency
-from uactl.bench.traffic import Town
-from uactl.client import Rewards
+from uactl.client import Measurements, Rewards
 from uactl.client.steps import step_batch
-from uactl.durable.checkpoint import NAME as CHECKPOINT
 from uactl.v1.controller_pb2 import StepBatchResponse
 
 PERIOD_S = 0.1
@@ -28,17 +28,18 @@ PERIOD_S = 0.1
 
 def requests(config, vehicles):
     """Yields each period's request, and is sent its reply."""
-    town, rewards = Town(config), {}
-    columns = {cell.id: column for column, cell in enumerate(config.cells)}
-    for period in town.periods(vehicles):
+    streets, told = Streets(config), {}
+    for period, rates_bps, rsrp_dbm in streets.periods(vehicles):
         contexts = {
             name: getattr(period, name) for name in ("time_s", "x_m", "y_m", "speed_mps", "heading_deg")
         }
-        call = step_batch(period.vehicles, **contexts, **rewards)
+        measurements = Measurements(period.vehicles, rsrp_dbm, cells=streets.cells, **contexts)
+        call = step_batch(period.vehicles, measurements=measurements, **contexts, **told)
         steps = call.read(StepBatchResponse.FromString((yield call.request.SerializeToString())))
+        told["serving"] = steps.associations.cells
         for kind, cells in (("pilots", steps.probe_cells), ("reports", steps.associations.cells)):
-            rates_bps = town.rates_bps(period.x_m, period.y_m, np.array([columns[cell] for cell in cells]))
-            rewards[kind] = Rewards(steps.associations.tickets, cells, rates_bps)
+            measured_bps = rates_bps[np.arange(vehicles), [streets.columns[cell] for cell in cells]]
+            told[kind] = Rewards(steps.associations.tickets, cells, measured_bps)
 
 
 def call_at(due_s, call, request, times_s):
@@ -50,11 +51,11 @@ def call_at(due_s, call, request, times_s):
 
 def main():
     parser = options(__doc__)
-    parser.add_argument("--seconds", type=float, default=50)
+    parser.add_argument("--seconds", type=float, default=40)
     parser.add_argument("--vehicles", type=int, default=1000)
     args = parser.parse_args()
 
-    times_s, checkpoints = {"uactl": [], "echo": []}, set()
+    times_s = {"uactl": [], "echo": []}
     with (
         journaled(args.policy, PERIOD_S) as (config, server, state),
         grpc.insecure_channel(server.address) as ours,
@@ -62,18 +63,19 @@ def main():
         step, ran = raw_method(ours, "StepBatch"), requests(config, args.vehicles)
         request = ran.send(step(next(ran)))
         reply = step(request)
-        with echo(reply) as address, grpc.insecure_channel(address) as bare:
+        with echo(reply) as (address, _), grpc.insecure_channel(address) as bare:
             bounce = raw_method(bare, "StepBatch")
             bounce(request)
+            checkpoints = Checkpoints(state)
             start_s = time.perf_counter() + PERIOD_S
             for due_s in start_s + np.arange(0, args.seconds, PERIOD_S):
                 request = ran.send(reply)
                 reply = call_at(due_s, step, request, times_s["uactl"])
                 call_at(due_s + PERIOD_S / 2, bounce, request, times_s["echo"])
-                checkpoints.add((state / CHECKPOINT).stat().st_mtime_ns)
+                whole = checkpoints.whole()
 
     found = {name: Latency.of(np.array(times) * 1e6) for name, times in times_s.items()}
-    facts = {"vehicles": args.vehicles, "calls": len(times_s["uactl"]), "checkpoints": len(checkpoints) - 1}
+    facts = {"vehicles": args.vehicles, "calls": len(times_s["uactl"]), "checkpoints": whole}
     title = "Microseconds per StepBatch of {vehicles:,}: {calls} calls, {checkpoints} checkpoints".format(
         **facts
     )

@@ -1,7 +1,7 @@
 """What the gRPC benchmarks share: `uactl serve` with its journal on, and a bare grpcio server beside it.
 
 The echo server parses nothing and computes nothing. It gets the requests that uactl gets, and answers with
-the bytes of one of uactl's replies. It runs on the standard `ThreadPoolExecutor`, and uactl on its own pool.
+the bytes of one of uactl's replies. It takes single calls, on the standard `ThreadPoolExecutor`.
 Each server is a process of its own, on loopback.
 """
 
@@ -37,11 +37,29 @@ def journaled(policy, period_s):
 
 @contextmanager
 def echo(reply):
-    """Yield the address of a server that answers every call with `reply`."""
+    """Yield the address and the process of a server that answers every call with `reply`."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, __file__], **pipes) as process:
         print(reply.hex(), file=process.stdin, flush=True)
-        yield process.stdout.readline().strip()
+        yield process.stdout.readline().strip(), process
+
+
+class Checkpoints:
+    """Counts those that a state directory begins and completes from now on, as far as it is asked in time."""
+
+    def __init__(self, state):
+        self._state, self._whole = state, 0
+        self._before = self._segments()[-1]
+
+    def whole(self):
+        """A checkpoint begins with a new segment of the journal, and ends when the older ones are removed."""
+        segments = self._segments()
+        if segments and segments[0] > self._before:
+            self._whole, self._before = self._whole + 1, segments[0]
+        return self._whole
+
+    def _segments(self):
+        return sorted(self._state.glob("journal-*"))
 
 
 def raw_method(channel, name):

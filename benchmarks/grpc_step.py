@@ -1,124 +1,126 @@
-"""The one-round-trip call, journal on, beside a bare grpcio echo server with the same messages.
+"""`Client.step`, journal on, beside a bare grpcio echo server that is called with the same bytes.
 
 python -m benchmarks.grpc_step [--calls N] [--policy P] [--json]
 
-Each call carries last period's pilot and data rates, and brings back an estimate and an association. The two
-servers take turns, 500 calls at a time.
+Each step carries last period's pilot and data rates, a report of five signals and the serving cell. It gets
+an estimate and an association. `Client.step` is timed from its arguments to its result. The echo, and
+the single call that older clients make, are timed from bytes to bytes. They take turns, 500 calls at a time.
 """
 
 import sys
 from dataclasses import asdict
 from itertools import islice
-from time import perf_counter_ns
+from time import perf_counter_ns, process_time
 
 import grpc
 import numpy as np
+import psutil
 
 from benchmarks.grpc_echo import echo, finish, journaled, options, raw_method
-from benchmarks.verdicts import Verdict
-from uactl.bench.tables import latency_table
+from benchmarks.grpc_traffic import Ride, Streets
+from benchmarks.verdicts import Verdict, p50_ratio
+from uactl.bench.tables import figure, latency_table, markdown
 from uactl.bench.timing import Latency
-from uactl.bench.traffic import PAPER_VEHICLES, Town
-from uactl.v1.controller_pb2 import StepRequest, StepResponse
+from uactl.bench.traffic import PAPER_VEHICLES
+from uactl.client import Client, steps
+from uactl.v1.controller_pb2 import StepResponse
 
 WARM_UP_PERIODS = 50
-TURN_CALLS = 500
+TURN_PERIODS = 25
+OURS, SINGLE, ECHO = "Client.step", "the single call", "echo"
 
 
-class Vehicle:
-    """Writes one vehicle's requests, each with the rewards for the reply before."""
-
-    def __init__(self, name, columns):
-        self._name, self._columns = name, columns
-        self._rewards, self._requests = {}, 0
-
-    def request(self, period, row):
-        place = {name: getattr(period, name)[row] for name in ("x_m", "y_m", "speed_mps", "heading_deg")}
-        self._requests += 1
-        context = {"time_s": period.time_s, **place}
-        request_id = 2**62 + self._requests  # as long on the wire as a random one
-        request = StepRequest(vehicle=self._name, context=context, request_id=request_id, **self._rewards)
-        return request.SerializeToString()
-
-    def hear(self, reply, rates_bps):
-        step = StepResponse.FromString(reply)
-        for kind, cell in (("pilots", step.estimate.probe_cell), ("reports", step.association.cell)):
-            reward = {
-                "ticket": step.estimate.ticket,
-                "cell": cell,
-                "rate_bps": rates_bps[self._columns[cell]],
-            }
-            self._rewards[kind] = [reward]
+def encoded(ride):
+    return steps.step(**ride.arguments()).request.step.SerializeToString()
 
 
-def traffic(config, vehicles):
-    """Endless periods, each with a `Vehicle` for every row and every row's rate from every cell."""
-    town, fleet = Town(config), {}
-    columns = {cell.id: column for column, cell in enumerate(config.cells)}
-    for period in town.periods(vehicles):
-        fleet = {name: fleet.get(name) or Vehicle(name, columns) for name in period.vehicles}
-        rates_bps = town.rates_bps(period.x_m[:, None], period.y_m[:, None], np.arange(len(columns)))
-        yield period, list(fleet.values()), rates_bps.tolist()
-
-
-def timed(call, requests, times_ns):
-    replies = []
-    for request in requests:
-        start = perf_counter_ns()
-        replies.append(call(request))
-        times_ns.append(perf_counter_ns() - start)
-    return replies
-
-
-def play(call, turn, times_ns):
-    """One period of every vehicle. Return the requests and the replies."""
-    period, fleet, rates_bps = turn
-    requests = [vehicle.request(period, row) for row, vehicle in enumerate(fleet)]
-    replies = timed(call, requests, times_ns)
-    for vehicle, reply, rates in zip(fleet, replies, rates_bps, strict=True):
-        vehicle.hear(reply, rates)
-    return requests, replies
-
-
-def typical_reply(address, config):
+def typical_reply(address, streets):
     """Warm the server up, and return its reply of median size."""
+    replies = []
     with grpc.insecure_channel(address) as channel:
         step = raw_method(channel, "Step")
-        for turn in islice(traffic(config, PAPER_VEHICLES), WARM_UP_PERIODS):
-            _, replies = play(step, turn, [])
+        for rides in islice(streets.rides(PAPER_VEHICLES), WARM_UP_PERIODS):
+            for ride in rides:
+                replies.append(step(encoded(ride)))
+                ride.follow(StepResponse.FromString(replies[-1]))
     return sorted(replies, key=len)[len(replies) // 2]
+
+
+class Contender:
+    """`call` takes what `write` makes of a ride, and `read` makes a step of what it returns."""
+
+    def __init__(self, process, write, call, read=None):
+        self._server, self._write, self._call, self._read = psutil.Process(process.pid), write, call, read
+        self.times_ns, self.cpu_s = [], np.zeros(2)
+
+    def play(self, rides):
+        requests, replies = [self._write(ride) for ride in rides], []
+        self.cpu_s -= self._cpu_s()
+        for request in requests:
+            start = perf_counter_ns()
+            replies.append(self._call(request))
+            self.times_ns.append(perf_counter_ns() - start)
+        self.cpu_s += self._cpu_s()
+        for ride, reply in zip(rides, replies, strict=True) if self._read else ():
+            ride.follow(self._read(reply))
+
+    def _cpu_s(self):
+        return process_time(), sum(self._server.cpu_times()[:2])
+
+
+def race(contenders, periods, turns):
+    for _ in range(turns):
+        for contender in contenders.values():
+            if contender is not contenders[ECHO]:  # which gets the rides before again, and moves nobody
+                turn = list(islice(periods, TURN_PERIODS))
+            for rides in turn:
+                contender.play(rides)
+    return encoded(turn[-1][0])
 
 
 def main():
     parser = options(__doc__)
-    parser.add_argument("--calls", type=int, default=15_000, help="to each server (default 15,000)")
+    parser.add_argument("--calls", type=int, default=15_000, help="of each kind (default 15,000)")
     args = parser.parse_args()
+    turns = max(args.calls // (TURN_PERIODS * PAPER_VEHICLES), 1)
 
-    times_ns = {"uactl": [], "echo": []}
     with journaled(args.policy, period_s=1.0) as (config, server, _):
-        reply = typical_reply(server.address, config)
+        streets = Streets(config)
+        reply = typical_reply(server.address, streets)
         with (
-            echo(reply) as address,
-            grpc.insecure_channel(server.address) as ours,
+            echo(reply) as (address, process),
+            Client(server.address) as client,
+            grpc.insecure_channel(server.address) as single,
             grpc.insecure_channel(address) as bare,
         ):
-            typical_reply(address, config)  # the same warm-up
-            calls = {"uactl": raw_method(ours, "Step"), "echo": raw_method(bare, "Step")}
-            periods = {name: traffic(config, PAPER_VEHICLES) for name in calls}
-            for _ in range(max(args.calls // TURN_CALLS, 1)):
-                for name, call in calls.items():
-                    for turn in list(islice(periods[name], TURN_CALLS // PAPER_VEHICLES)):
-                        requests, _ = play(call, turn, times_ns[name])
+            typical_reply(address, Streets(config))  # the same warm-up
+            contenders = {
+                OURS: Contender(
+                    server.process, Ride.arguments, lambda given: client.step(**given), lambda step: step
+                ),
+                SINGLE: Contender(
+                    server.process, encoded, raw_method(single, "Step"), StepResponse.FromString
+                ),
+                ECHO: Contender(process, encoded, raw_method(bare, "Step")),
+            }
+            request = race(contenders, streets.rides(PAPER_VEHICLES), turns)
 
-    found = {name: Latency.of(np.array(times) / 1000) for name, times in times_ns.items()}
-    sizes = {"request_bytes": max(map(len, requests)), "reply_bytes": len(reply)}
-    title = "Microseconds per Step, {request_bytes} bytes in and {reply_bytes} out".format(**sizes)
-    verdicts = [
-        Verdict("Step: p50 over the echo's", found["uactl"].p50_us / found["echo"].p50_us, 1.25),
-        Verdict("Step: p99 over the echo's", found["uactl"].p99_us / found["echo"].p99_us, 1.5),
+    found = {name: Latency.of(np.array(each.times_ns) / 1000) for name, each in contenders.items()}
+    cpu_us = {name: (1e6 * each.cpu_s / len(each.times_ns)).tolist() for name, each in contenders.items()}
+    sizes = {"request_bytes": len(request), "reply_bytes": len(reply)}
+    title = "Microseconds per step, {request_bytes} bytes in and {reply_bytes} out".format(**sizes)
+    cpu_rows = ((name, *map(figure, both)) for name, both in cpu_us.items())
+    tables = [
+        latency_table(title, found),
+        markdown(("CPU microseconds per step", "client", "server"), cpu_rows),
     ]
-    figures = {**sizes, **{name: asdict(latency) for name, latency in found.items()}}
-    return finish(args.json, figures, latency_table(title, found), verdicts)
+    p50 = p50_ratio(contenders[OURS].times_ns, contenders[ECHO].times_ns, turns)
+    verdicts = [
+        Verdict("Client.step: p50 over the echo's", p50, 1.1),
+        Verdict("Client.step: p99 over the echo's", found[OURS].p99_us / found[ECHO].p99_us, 1.25),
+    ]
+    figures = {**sizes, **{name: {**asdict(each), "cpu_us": cpu_us[name]} for name, each in found.items()}}
+    return finish(args.json, figures, "\n\n".join(tables), verdicts)
 
 
 if __name__ == "__main__":
