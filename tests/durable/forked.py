@@ -9,7 +9,7 @@ import uactl.service.process  # noqa: F401
 from tests.service.town import eventually, town
 from uactl import Controller
 from uactl.cli import build_app
-from uactl.durable import store
+from uactl.durable import compaction, store
 
 _APP = build_app()
 Controller.restore(Controller(town()).snapshot())  # loads the kernels
@@ -19,6 +19,7 @@ def _serve(arguments, log, compact_at_once):
     os.dup2(os.open(log, os.O_WRONLY), sys.stderr.fileno())
     if compact_at_once:
         store.COMPACT_AT_BYTES = 1
+        compaction._CHILD = compaction._CHILD.replace("os.nice(10)", "os.nice(0)")  # it is waited for
     _APP(["serve", "--listen", "127.0.0.1:0", *map(str, arguments)])
 
 
