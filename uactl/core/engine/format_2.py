@@ -14,7 +14,7 @@ from uactl.core.state.tables import NONE, Array
 
 Arrays = dict[str, Array]
 
-_SECTORS, _DISTANCE_BANDS, _LOUDNESS_UNIT = 8, 64, 1024
+_DISTANCE_BANDS = 64
 
 
 def migrate(old: Arrays, engine: Engine) -> Arrays:
@@ -84,7 +84,9 @@ def _pooled_map(old: Arrays, new: Arrays, memory_s: float) -> None:
     squares["epoch"][1:], squares["uses"][1:] = old["epochs"], old["rates"]["weight"].sum(axis=1)
     squares["used_s"] = squares["epoch"] * (memory_s / EPOCHS_PER_HALF_LIFE)
     link_children(squares)
-    _copy(old["rates"], new["policy.sums"][1:])
+    sums = new["policy.sums"]
+    _copy(old["rates"], sums[1:])
+    sums["tries"], sums["lost"] = sums["weight"], sums["weight"] * (sums["total"] == 0)
     new["policy.neighbours"]["cells"][[rows[key] for key in old["regions"]["key"].tolist()]] = old["regions"][
         "cells"
     ]
@@ -94,26 +96,17 @@ def _pooled_map(old: Arrays, new: Arrays, memory_s: float) -> None:
     _copy(old["condition_fits"], new["policy.conditions"])
     _copy(old["conditions"], new["policy.conditions"]["factor"])
     _copy(old["measured_s"], new["policy.conditions"]["measured_s"])
-    for name in ("overall", "crowd_fits", "visitors"):
-        _copy(old[name], new[f"policy.{name}"])
-    new["policy.visitors"]["loudness"] *= _LOUDNESS_UNIT
+    _copy(old["overall"], new["policy.overall"])
 
 
 def _pooled_traffic(old: Arrays, new: Arrays) -> None:
-    trips, periods = new["policy.trips"], new["policy.periods"]
+    """The crowds form again as each vehicle asks. An open ticket's rate teaches the map, but not the curve."""
+    trips, serving = new["policy.trips"], new["vehicles"]["serving"]
     _copy(old["vehicles"], trips)
+    trips["booked"], trips["is_booked"] = serving, serving >= 0
     _copy(old["shortfalls"], new["policy.links"]["shortfall"])
     _copy(old["weights"], new["policy.links"]["weight"])
-    sites = np.zeros(trips["cells"].shape, [("beam", "i4"), ("loudness", "i4")])
-    trips["sites"] = _compact(old["voices"], "beam", sites)
-    trips["cells"], trips["sectors"] = np.divmod(sites["beam"], _SECTORS)
-    trips["loudness"] = np.minimum(sites["loudness"], 2**16 - 1)
-
-    offers = np.zeros(periods["usual"].shape, [("usual", "f4"), ("crowding", "i1")])
-    offers["usual"] = np.nan
-    _compact(old["offers"], "cell", offers)
-    periods["usual"], periods["crowding"] = offers["usual"], offers["crowding"]
-    periods["best_rate"] = new["offers"]["rate"].max(axis=1)
+    new["policy.periods"]["best_rate"] = new["offers"]["rate"].max(axis=1)
 
 
 def _parent_of(key: int) -> int:

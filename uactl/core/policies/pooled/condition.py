@@ -9,6 +9,8 @@ from uactl.core.state.records import State
 from uactl.core.state.tables import Record
 
 _BEST = 1e9
+_LEAST_KEPT = 0.9  # at each sample, so that the few samples of a small fleet add up too
+_OUTLIER = 3.0
 
 
 @kernel
@@ -27,12 +29,12 @@ def note_condition(
 ) -> None:
     """A sample that is older than the cell's newest counts for as much as is left of its own time."""
     now_s, elapsed_s = state.tally[0].now_s, sample.fleet_s - condition.measured_s
-    remembered = settings.condition_s / (settings.condition_s + abs(elapsed_s))
+    remembered = max(settings.condition_s / (settings.condition_s + abs(elapsed_s)), _LEAST_KEPT)
     was_set_back = condition.measured_s > now_s and not agrees(state.settings[0], condition.measured_s, now_s)
     kept, weight = 1.0, 0.5 ** (-elapsed_s / settings.condition_s * 4) if elapsed_s < 0 else 1.0
     if elapsed_s > 0 or was_set_back or not condition.factor > 0:
         condition.measured_s, kept, weight = sample.fleet_s, remembered, 1.0
-    condition.cross = condition.cross * kept + weight * predicted * sample.rate
+    condition.cross = condition.cross * kept + weight * predicted * min(sample.rate, _OUTLIER * predicted)
     condition.square = condition.square * kept + weight * predicted * predicted
 
     prior = settings.condition_prior * typical * typical

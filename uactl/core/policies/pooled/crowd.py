@@ -1,7 +1,6 @@
-"""Crowding: how loud the other vehicles are at a site, from the direction in which this one lies.
+"""Who is booked on each cell, and how loud every vehicle is at each site, by the sector that it lies in.
 
-The controller knows where every vehicle is, and from the map how well each site hears it. What a crowd does
-to a rate is learned, not modelled, so it serves for interference and for a shared scheduler alike.
+A vehicle is booked on its likeliest choice as soon as it has its estimate, so the next one sees it there.
 Vehicles that ask another site's controller are known from their data rates, a period or two later.
 """
 
@@ -12,15 +11,13 @@ from uactl.core.state.jit import kernel
 from uactl.core.state.records import State
 from uactl.core.state.tables import NONE, Array, Record
 
-_UNIT = 1024  # loudness is counted in whole numbers, so that taking a vehicle out leaves no rounding behind
-_LEVELS = 16
-_FIT_MEMORY = 2000.0  # in typical samples
+UNIT = 64  # of a crowd's whole numbers
 _TAN_HALF_SECTOR = math.tan(math.pi / SECTORS)
 
 
 @kernel
 def sector_of(site: Record, context: Record) -> int:
-    """One of eight, centred on the compass points. A site without a position has only one."""
+    """One of eight, centred on the compass points. Without both positions there is only one."""
     east_m, north_m = context.x_m - site.x_m, context.y_m - site.y_m
     if abs(north_m) < _TAN_HALF_SECTOR * abs(east_m):
         return 2 + int(east_m > 0)
@@ -30,78 +27,59 @@ def sector_of(site: Record, context: Record) -> int:
 
 
 @kernel
-def crowd_at(settings: Record, loudness: Array, sector: int) -> float:
-    """A vehicle that the site serves at a typical rate, in the same sector, counts 1."""
-    return float(loudness[sector] + settings.sector_leak * (loudness[SECTORS] - loudness[sector])) / _UNIT
-
-
-@kernel
-def loudness_of(settings: Record, strength: float, serves: bool) -> int:
-    """`strength` is the vehicle's expected rate there, in typical rates."""
-    aim = 1.0 if serves else settings.aimed_elsewhere
-    return int(min(strength * strength * aim * _UNIT, settings.loudest))
-
-
-@kernel
 def count_in(crowds: Array, trip: Record, sign: int) -> None:
-    """Add a vehicle to the crowds of the sites that hear it, or with a `sign` of -1 take it out."""
+    """Add a vehicle to the crowds, or with a `sign` of -1 take it out."""
+    if not trip.is_booked:
+        return
+    if trip.booked >= 0:
+        crowds[trip.booked, SECTORS].count += sign
     for site in range(trip.sites):
-        if trip.cells[site] >= 0:
-            crowds[trip.cells[site], trip.sectors[site]] += sign * int(trip.loudness[site])
-            crowds[trip.cells[site], SECTORS] += sign * int(trip.loudness[site])
+        cell, snr = trip.cells[site], float(trip.snr[site]) + 0.0
+        if cell >= 0:
+            near, whole, loudness = crowds[cell, trip.sectors[site]], crowds[cell, SECTORS], sign * int(snr * UNIT)
+            if cell == trip.booked:
+                nats = sign * int(math.log1p(snr) * UNIT)
+                near.count, near.nats, near.inside = near.count + sign, near.nats + nats, near.inside + loudness
+                whole.nats, whole.inside = whole.nats + nats, whole.inside + loudness
+            else:
+                near.outside, whole.outside = near.outside + loudness, whole.outside + loudness
+
+
+@kernel
+def book(crowds: Array, trip: Record, cell: int) -> None:
+    if cell != trip.booked or not trip.is_booked:
+        count_in(crowds, trip, -1)
+        trip.booked, trip.is_booked = cell, True
+        count_in(crowds, trip, 1)
 
 
 @kernel
 def recount(pooled: Pooled, state: State) -> None:
     for cell in range(len(pooled.crowds)):
-        for sector in range(SECTORS + 1):
-            pooled.crowds[cell, sector] = 0
+        for crowd in pooled.crowds[cell]:
+            crowd.count = crowd.nats = crowd.inside = crowd.outside = 0
     for row in range(state.vehicles.used[0]):
         if state.vehicles.rows[row].key != NONE:
             count_in(pooled.crowds, pooled.trips[row], 1)
 
 
 @kernel
-def visitors_at(visitors: Array, settings: Record, now: int, sector: int) -> float:
-    """The louder of the last two periods, since the news of the very last may still be on its way."""
-    crowd = 0.0
-    for period in range(now - 2, now):
-        heard = visitors[period % VISITOR_PERIODS]
-        if heard.period == period:
-            crowd = max(crowd, crowd_at(settings, heard.loudness[:], sector))
-    return crowd
+def note_crowd(pooled: Pooled, state: State, context: Record, cell: int, sector: int, outlook: Record) -> None:
+    """The cell's load, and what its beam toward the sector takes in from its own vehicles and the rest."""
+    near, whole, leak = pooled.crowds[cell, sector], pooled.crowds[cell, SECTORS], pooled.settings[0].sector_leak
+    outlook.inside = (near.inside + leak * (whole.inside - near.inside)) / UNIT
+    outlook.outside = (near.outside + leak * (whole.outside - near.outside)) / UNIT
+    visitors = 0.0
+    if state.tally[0].learned:  # the busier of two periods, since news of the last may still be on its way
+        now = math.floor(context.fleet_s / state.settings[0].period_s)
+        for period in range(now - 2, now):
+            heard = pooled.visitors[cell, period % VISITOR_PERIODS]
+            visitors = max(visitors, heard.count * (heard.period == period))
+    outlook.load = whole.count + visitors
 
 
 @kernel
-def join_visitors(visitors: Array, period: int, sector: int, loudness: int) -> None:
-    heard = visitors[period % VISITOR_PERIODS]
-    if heard.period != period:
-        heard.period = period
-        for other in range(SECTORS + 1):
-            heard.loudness[other] = 0.0
-    heard.loudness[sector] += loudness
-    heard.loudness[SECTORS] += loudness
-
-
-@kernel
-def crowding_class(strength: float, crowd: float) -> int:
-    return int(min(strength * 3, 3.0)) * _LEVELS + min(int(math.log2(crowd * 128 + 1)), _LEVELS - 1)
-
-
-@kernel
-def crowding_factor(fit: Record, settings: Record, typical: float) -> float:
-    prior = settings.crowd_prior * typical * typical
-    return float((fit.cross + prior) / (fit.square + prior))
-
-
-@kernel
-def note_crowding(fit: Record, predicted: float, rate: float, typical: float) -> None:
-    kept = 0.5 if fit.square > _FIT_MEMORY * typical * typical else 1.0
-    fit.cross = fit.cross * kept + predicted * rate
-    fit.square = fit.square * kept + predicted * predicted
-
-
-@kernel
-def harm(settings: Record, strength: float, crowd: float) -> float:
-    """What aiming at a site costs the others, in typical rates."""
-    return float(settings.harm_price * math.sqrt(strength) * crowd / (crowd + settings.harm_crowd))
+def add_visitor(pooled: Pooled, state: State, sample: Record) -> None:
+    period = math.floor(sample.fleet_s / state.settings[0].period_s)
+    heard = pooled.visitors[sample.cell, period % VISITOR_PERIODS]
+    heard.period, heard.count = period, heard.count * (heard.period == period) + 1

@@ -11,6 +11,7 @@ from uactl.core.state.jit import kernel
 from uactl.core.state.records import State, is_allowed
 from uactl.core.state.streams import mix
 from uactl.core.state.tables import NONE, Array, Record
+from uactl.core.state.tickets import place_of
 
 NEAREST = 12
 
@@ -28,7 +29,7 @@ def region_of(pooled: Pooled, state: State, context: Record, rows: Array) -> int
 def list_cells(
     state: State, listed: Array, ticket: Record, offers: Array, slots: Array, eligible: Array
 ) -> None:
-    """Offer the listed cells and the serving one; then others, if their position does not speak for them."""
+    """Offer the listed cells, the serving one and those reported; then any that no position speaks for."""
     settings = state.settings[0]
     for slot in range(SLOTS):
         if is_allowed(state, eligible, listed[slot]):
@@ -36,14 +37,17 @@ def list_cells(
             add_offer(ticket, offers, listed[slot])
     if settings.cells <= SLOTS:
         return
-    _offer_unlisted(state, listed, ticket, offers, slots, eligible, ticket.previous)
+    _offer_unlisted(state, ticket, offers, slots, eligible, ticket.previous)
+    report = state.reports[ticket.vehicle]
+    for place in range(report.heard):
+        _offer_unlisted(state, ticket, offers, slots, eligible, report.cells[place] + 0)
     takes_any = len(eligible) > 0 or ticket.offers == 0
     if takes_any or settings.cells_unplaced:
         start = mix(ticket.stream, 0) % len(state.cells)
         for step in range(len(state.cells)):
             cell = (start + step) % len(state.cells)
-            if cell != ticket.previous and (takes_any or math.isnan(state.cells[cell].x_m)):
-                _offer_unlisted(state, listed, ticket, offers, slots, eligible, cell)
+            if takes_any or math.isnan(state.cells[cell].x_m):
+                _offer_unlisted(state, ticket, offers, slots, eligible, cell)
 
 
 @kernel
@@ -56,13 +60,14 @@ def slot_of(listed: Array, cell: int) -> int:
 
 @kernel
 def claim_slot(pooled: Pooled, region: int, cell: int) -> int:
-    """The cell's own slot, else a free one, else that of the weakest cell that is not among the nearest."""
+    """The cell's own slot, else a free one, else that of the least useful that is not among the nearest."""
     neighbours, sums = pooled.neighbours[region], pooled.sums[max(region, EMPTY)]
     slot, lowest = slot_of(neighbours.cells, cell), math.inf
     if slot != NONE:
         return slot
     for other in range(SLOTS):
-        worth = -1.0 if neighbours.cells[other] < 0 else sums.total[other] / (sums.weight[other] + 1)
+        worth = sums.heard[other] + sums.total[other] / (sums.weight[other] + 1)
+        worth = -1.0 if neighbours.cells[other] < 0 else worth
         if not neighbours.pinned >> other & 1 and worth < lowest:
             slot, lowest = other, worth
     if lowest >= 0 and region != NONE:
@@ -75,13 +80,13 @@ def claim_slot(pooled: Pooled, region: int, cell: int) -> int:
 def open_region(pooled: Pooled, state: State, region: int, x_m: float, y_m: float) -> None:
     for slot in range(SLOTS):
         pooled.neighbours[region].cells[slot] = NONE
-    side_m = state.settings[0].grid_m / 2 * (1 << SHIFTS[REGION])
+    side_m = state.settings[0].grid_m / 4 * (1 << SHIFTS[REGION])
     _enrol_nearest(pooled, state, region, (x_m // side_m + 0.5) * side_m, (y_m // side_m + 0.5) * side_m)
 
 
 @kernel
 def renew_lists(pooled: Pooled, state: State) -> None:
-    side_m, half = state.settings[0].grid_m / 2 * (1 << SHIFTS[REGION]), 1 << COORDINATE_BITS - 1
+    side_m, half = state.settings[0].grid_m / 4 * (1 << SHIFTS[REGION]), 1 << COORDINATE_BITS - 1
     for row in range(1, pooled.squares.used[0]):
         key = pooled.squares.rows[row].key
         if key & 15 == REGION:
@@ -90,10 +95,9 @@ def renew_lists(pooled: Pooled, state: State) -> None:
 
 
 @kernel
-def _offer_unlisted(
-    state: State, listed: Array, ticket: Record, offers: Array, slots: Array, eligible: Array, cell: int
-) -> None:
-    if ticket.offers < len(offers) and is_allowed(state, eligible, cell) and slot_of(listed, cell) == NONE:
+def _offer_unlisted(state: State, ticket: Record, offers: Array, slots: Array, eligible: Array, cell: int) -> None:
+    is_wanted = ticket.offers < len(offers) and is_allowed(state, eligible, cell)
+    if is_wanted and place_of(offers[: ticket.offers], cell) == NONE:
         slots[ticket.offers] = NONE
         add_offer(ticket, offers, cell)
 

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
+from uactl.core.policies.pooled.risk import add_try
 from uactl.core.policies.pooled.squares import epoch_of, weigh
-from uactl.core.policies.pooled.tables import EMPTY, FINEST, GRID, MOTION, Pooled
+from uactl.core.policies.pooled.tables import EMPTY, FINE, GRID, MOTION, Pooled
 from uactl.core.state.jit import kernel
 from uactl.core.state.records import State
 from uactl.core.state.screening import top_rate
@@ -13,6 +14,7 @@ from uactl.core.state.tables import NONE, Array, Record
 _HEAVIEST = 65_536  # beyond this, single precision would round new samples away
 _PRIOR_SAMPLES = 3.0
 _RATE_BEFORE_ANY = 0.25
+_MOST_TYPICAL = 3.0  # times the mean, however heavy the tail of the rates
 _NOTHING = 1e-6  # in typical rates: as good as no rate, but safe to divide by
 # A mean so many times the fleet's top rate comes from an absurd one that arrived before any could be told.
 _POISONED = 8.0
@@ -34,9 +36,9 @@ def has_scale(overall: Record) -> bool:
 def scale_of(overall: Record) -> Scale:
     if not has_scale(overall):
         return Scale(_RATE_BEFORE_ANY, _RATE_BEFORE_ANY, 1 / _RATE_BEFORE_ANY)
-    return Scale(
-        overall.total / overall.count, overall.squares / overall.total, overall.total / overall.squares
-    )
+    mean = overall.total / overall.count
+    typical = min(overall.squares / overall.total, _MOST_TYPICAL * mean)
+    return Scale(mean, typical, 1 / typical)
 
 
 @kernel
@@ -47,11 +49,14 @@ def distance_band(settings: Record, site: Record, context: Record) -> int:
 
 
 @kernel
-def prior_rate(pooled: Pooled, scale: Scale, cell: int, band: int) -> float:
-    """What cells give at this distance. Without a position, between this cell's mean and that of all."""
+def priors(pooled: Pooled, scale: Scale, cell: int, band: int) -> tuple[float, float]:
+    """The rate and the risk of a place never seen: those of cells at this distance, or else of this cell."""
+    settings, overall = pooled.settings[0], pooled.overall[0]
     moments = pooled.by_cell[cell] if band == NONE else pooled.by_distance[band]
     rate = (moments.total + _PRIOR_SAMPLES * scale.mean) / (moments.count + _PRIOR_SAMPLES)
-    return float(scale.mean + pooled.settings[0].own_share * (rate - scale.mean) if band == NONE else rate)
+    risk = (overall.lost + settings.first_risk) / (overall.tries + 1)
+    risk = (moments.lost + _PRIOR_SAMPLES * risk) / (moments.tries + _PRIOR_SAMPLES)
+    return scale.mean + settings.own_share * (rate - scale.mean) if band == NONE else rate, risk
 
 
 @kernel
@@ -63,10 +68,10 @@ def pooled_rate(
     Each square's mean is shrunk toward that of the square around it. A cell without a slot has no samples.
     """
     rate, doubt = prior, 1.0
-    for level in range(FINEST + 1):
+    for level in range(FINE + 1):
         square = sums[EMPTY if slot == NONE else rows[level]]
-        share = 1 / (square.weight[slot] + settings.shrinkage)
-        rate = (square.total[slot] + settings.shrinkage * rate) * share
+        share = 1 / (float(square.weight[slot]) + settings.shrinkage)
+        rate = (float(square.total[slot]) + settings.shrinkage * rate) * share
         doubt = (doubt + settings.roughness) * settings.shrinkage * share
     if slot != NONE and sums[rows[MOTION]].weight[slot] > 0:
         rate *= _motion_factor(sums[rows[MOTION]], sums[rows[GRID]], settings, scale, slot)
@@ -74,10 +79,20 @@ def pooled_rate(
 
 
 @kernel
-def add_rate(pooled: Pooled, state: State, rows: Array, slot: int, band: int, sample: Record) -> None:
+def pooled_miss(sums: Array, settings: Record, rows: Array, slot: int) -> float:
+    """The mean of log(rate / what the curve made of the signal), shrunk in the same way."""
+    miss = 0.0
+    for level in range(GRID + 1):
+        square = sums[EMPTY if slot == NONE else rows[level]]
+        miss = (float(square.miss[slot]) + settings.miss_shrinkage * miss) / (
+            float(square.weight[slot]) + settings.miss_shrinkage
+        )
+    return miss
+
+
+@kernel
+def add_rate(pooled: Pooled, state: State, rows: Array, slot: int, sample: Record, miss: float) -> None:
     settings, highest = pooled.settings[0], _POISONED * top_rate(state)
-    _count(pooled.overall[0], sample.rate, highest)
-    _count(pooled.by_cell[sample.cell] if band == NONE else pooled.by_distance[band], sample.rate, highest)
     epoch, present = epoch_of(settings, sample.fleet_s), epoch_of(settings, state.tally[0].now_s)
     for row in rows:
         weight, sums = weigh(pooled, row, epoch, present), pooled.sums[row]
@@ -85,6 +100,15 @@ def add_rate(pooled: Pooled, state: State, rows: Array, slot: int, band: int, sa
         kept = 0.0 if sums.total[slot] > highest * sums.weight[slot] else kept
         sums.weight[slot] = sums.weight[slot] * kept + weight
         sums.total[slot] = sums.total[slot] * kept + weight * sample.rate
+        sums.miss[slot] = sums.miss[slot] * kept + weight * miss
+        add_try(sums, settings, slot, weight * (settings.loss_weight if sample.rate == 0 else 1.0), sample.rate == 0)
+
+
+@kernel
+def add_prior(pooled: Pooled, state: State, band: int, sample: Record, doubt: float) -> None:
+    highest = _POISONED * top_rate(state)
+    _count(pooled.overall[0], sample.rate, highest, doubt)
+    _count(pooled.by_cell[sample.cell] if band == NONE else pooled.by_distance[band], sample.rate, highest, doubt)
 
 
 @kernel
@@ -102,9 +126,11 @@ def _motion_factor(motion: Record, grid: Record, settings: Record, scale: Scale,
 
 
 @kernel
-def _count(moments: Record, rate: float, highest: float) -> None:
+def _count(moments: Record, rate: float, highest: float, doubt: float) -> None:
     if moments.squares > highest * moments.total:
         moments.count = moments.total = moments.squares = 0.0
     moments.count += 1
     moments.total += rate
     moments.squares += rate * rate
+    moments.tries += doubt
+    moments.lost += doubt * (rate == 0)

@@ -7,7 +7,7 @@ from uactl.core.policies.pooled.tables import (
     COORDINATE_BITS,
     EMPTY,
     EPOCHS_PER_HALF_LIFE,
-    LEVELS,
+    FINE,
     MOTION,
     PARENTS,
     REGION,
@@ -33,16 +33,26 @@ kernel(usefulness)
 @kernel
 def find_rows(pooled: Pooled, state: State, context: Record, rows: Array) -> None:
     """The context's square at each level, or EMPTY."""
-    for level in range(LEVELS):
+    for level in range(len(rows)):
         rows[level] = EMPTY
         if context.placed:
             rows[level] = max(find(pooled.squares, _key(state.settings[0], context, level)), EMPTY)
 
 
 @kernel
+def row_ahead(pooled: Pooled, state: State, context: Record) -> int:
+    """The fine square that the vehicle will be in after `ahead_s`, or EMPTY."""
+    if not (context.placed and abs(context.heading_deg) < 1e9):
+        return EMPTY
+    way_m, heading = context.speed_mps * min(pooled.settings[0].ahead_s, 60.0), math.radians(context.heading_deg)
+    x_m, y_m = context.x_m + way_m * math.sin(heading), context.y_m + way_m * math.cos(heading)
+    return max(find(pooled.squares, _place(state.settings[0], x_m, y_m, FINE) | FINE), EMPTY)
+
+
+@kernel
 def make_rows(pooled: Pooled, state: State, sample: Record, rows: Array) -> None:
     """The same for a sample with a position, added if need be. `rows` comes in as a guess, its ticket's."""
-    for level in range(LEVELS):
+    for level in range(len(rows)):
         key, row = _key(state.settings[0], sample, level), rows[level] + 0
         if pooled.squares.rows[row].key != key:
             row = find(pooled.squares, key)
@@ -84,14 +94,19 @@ def _scale(columns: Array, factor: float) -> None:
 
 
 @kernel
+def _place(settings: Record, x_m: float, y_m: float, level: int) -> int:
+    per_metre, half = 4 / settings.grid_m, 1 << COORDINATE_BITS - 1
+    x, y = math.floor(x_m * per_metre) >> SHIFTS[level], math.floor(y_m * per_metre) >> SHIFTS[level]
+    return ((x + half) << COORDINATE_BITS | (y + half)) << 4
+
+
+@kernel
 def _key(settings: Record, context: Record, level: int) -> int:
-    per_metre, half = 2 / settings.grid_m, 1 << COORDINATE_BITS - 1
-    x, y = math.floor(context.x_m * per_metre), math.floor(context.y_m * per_metre)
-    place = ((x >> SHIFTS[level]) + half) << COORDINATE_BITS | ((y >> SHIFTS[level]) + half)
+    place = _place(settings, context.x_m, context.y_m, level)
     if level != MOTION:
-        return place << 4 | level
+        return place | level
     quadrant = math.floor(context.heading_deg / 90 + 0.5) & 3 if abs(context.heading_deg) < 1e9 else 0
-    return place << 4 | _FIRST_MOTION + 2 * quadrant + int(context.speed_mps > settings.max_speed_mps / 2)
+    return place | _FIRST_MOTION + 2 * quadrant + int(context.speed_mps > settings.max_speed_mps / 2)
 
 
 @kernel

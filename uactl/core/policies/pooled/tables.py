@@ -12,6 +12,7 @@ import numpy as np
 from uactl.core.config import Config
 from uactl.core.policies.pooled.tuning import RETIRED, Tuning, checked
 from uactl.core.state.parts import Move, Part, Transfer
+from uactl.core.state.records import MAX_SIGNALS
 from uactl.core.state.tables import NONE, Array, Table, layout, new_table, reserve
 
 SLOTS = 16
@@ -19,24 +20,22 @@ MOST_OFFERS = SLOTS + 4  # room for a few cells that have no slot
 EMPTY = 0  # the row that stands for every square without samples, and stays zero
 SECTORS = 8  # around a site
 DISTANCE_BANDS = 64
-CROWDINGS = 64
 VISITOR_PERIODS = 4
 EPOCHS_PER_HALF_LIFE = 4
 
-# A context's squares. The first four are nested: by default 320, 80, 20 and 10 m. The last is the grid square
-# again, for one heading and speed.
-REGION, BLOCK, GRID, FINEST, MOTION = range(5)
+# A context's squares. The first five are nested: by default 320, 80, 20, 10 and 5 m. The last is the grid
+# square again, for one heading and speed.
+REGION, BLOCK, GRID, FINE, SPOT, MOTION = range(6)
 LEVELS = MOTION + 1
-SHIFTS = (5, 3, 1, 0, 1)  # a square's side is half of `grid_m` times 2 ** shift
-PARENTS = (NONE, REGION, BLOCK, GRID, GRID)
+SHIFTS = (6, 4, 2, 1, 0, 2)  # a square's side is a quarter of `grid_m` times 2 ** shift
+PARENTS = (NONE, REGION, BLOCK, GRID, FINE, GRID)
 COORDINATE_BITS = 28  # a key is x and y, each offset by half of that range, and then the level in 4 bits
 
-SETTINGS = layout(
-    **dict.fromkeys(Tuning._fields, "f8"),
-    memory_s="f8",
-    loudest="f8",  # what one vehicle may add to a crowd, so that all of them cannot overflow it
-    is_fair="?",  # the objective
-)
+# What the curve learns: see curve.py.
+GAIN, HEADROOM, OUTSIDE, INSIDE, SHARING = range(5)
+TERMS = SHARING + 1
+
+SETTINGS = layout(**dict.fromkeys(Tuning._fields, "f8"), memory_s="f8", is_fair="?")
 SQUARE = layout(
     key="i8",
     epoch="i8",  # when its sums were last aged
@@ -48,37 +47,70 @@ SQUARE = layout(
     next_sibling="i4",
 )
 # Every field is one f4 for each slot, and all are aged and cleared together.
-SUMS = layout(weight=("f4", SLOTS), total=("f4", SLOTS))  # samples, and their weighted sum of rates
+SUMS = layout(
+    weight=("f4", SLOTS),  # rates measured,
+    total=("f4", SLOTS),  # their sum,
+    miss=("f4", SLOTS),  # and the sum of log(rate / what the curve made of the signal)
+    tries=("f4", SLOTS),  # reports and rates,
+    lost=("f4", SLOTS),  # and those of them in which the cell went unheard or gave nothing
+    heard=("f4", SLOTS),  # reports that named the cell,
+    signal=("f4", SLOTS),  # and the sum of what they said, in dBm
+)
 NEIGHBOURS = layout(
     cells=("i2", SLOTS),  # negative in a free slot
     pinned="i4",  # a bit for each slot that a nearby cell holds
 )
-MOMENTS = layout(count="f8", total="f8", squares="f8")
-FIT = layout(cross="f8", square="f8")  # a least-squares fit of rate = factor x prediction
+# Rates, and tries at places that the map knew little of.
+MOMENTS = layout(count="f8", total="f8", squares="f8", tries="f8", lost="f8")
 CONDITION = layout(cross="f8", square="f8", factor="f8", measured_s="f8")  # a factor of 0 before any fit
-# The crowd that other controllers' vehicles made at a site in one period: by sector, and last their sum.
-VISITORS = layout(period="i8", loudness=("f8", SECTORS + 1))
+# A Kalman filter, as its change from the prior, so that zeros are a fresh one.
+CURVE = layout(change=("f8", TERMS), learned=("f8", (TERMS, TERMS)))
+RADIO = layout(
+    reports="f8",
+    level_dbm="f8",  # the mean of their strongest signals
+    tolerance="f8",  # the log of the factor by which links have proved to bear more than `tolerance_db`
+)
+VISITORS = layout(period="i8", count="f8")  # other controllers' vehicles on a cell
+# In whole numbers, so that taking a vehicle out leaves no rounding behind.
+CROWD = layout(count="i8", nats="i8", inside="i8", outside="i8")
 
 TRIP = layout(
     piloted="f8",  # 1 after a pilot, and fading
     time_s="f8",  # of its last period
+    names_serving="f8",  # positive while most of its reports name the serving cell
+    offset_db=("f4", MAX_SIGNALS),  # of its newest report from the map
     # What it adds to the crowds.
+    snr=("f4", MOST_OFFERS),
     cells=("i2", MOST_OFFERS),
-    loudness=("u2", MOST_OFFERS),
     sectors=("u1", MOST_OFFERS),
-    sites="i4",
+    sites="i2",
+    booked="i2",
+    is_booked="?",
+    is_moving="?",  # it was advised to hand over, and has reported no rate since
+    is_carried="?",  # its last data rate was not zero
 )
-LINK = layout(shortfall="f4", weight="f4")  # how far a vehicle's rates fell short, and the evidence for that
-PERIOD = layout(
-    rows=("i4", LEVELS),  # of its squares, which saves a reward the search
-    best_rate="f4",  # of its offers
-    # For each offer.
-    usual=("f4", MOST_OFFERS),  # the rate without condition or crowding, or NaN
-    crowding=("i1", MOST_OFFERS),
-    slots=("i1", MOST_OFFERS),
+LINK = layout(
+    shortfall="f4",  # how far the vehicle's rates on a cell fell short,
+    weight="f4",  # and the evidence for that
+    failed="f4",  # 1 after the cell gave it nothing, and fading
+    feared="f4",  # the map's risk at the place of its newest report
+)
+PERIOD = layout(rows=("i4", LEVELS), best_rate="f4", slots=("i1", MOST_OFFERS))
+# What an offer was made of, which its rate is later compared with.
+OUTLOOK = layout(
+    signal_dbm="f4",  # NaN if no report tells of the cell here
+    snr="f4",
+    per_nat="f4",  # the rate for each unit of log(1 + SINR)
+    miss="f4",
+    doubt="f4",
+    risk="f4",
+    gap_db="f4",
+    load="f4",
+    inside="f4",
+    outside="f4",
 )
 
-_MOMENT_RATES, _FIT_RATES = {"total": 1, "squares": 2}, {"cross": 2, "square": 2}
+_MOMENT_RATES = {"total": 1, "squares": 2}
 _TREE = dict.fromkeys(("parent", "first_child", "next_sibling"), "square")
 
 
@@ -93,16 +125,19 @@ class Pooled(NamedTuple):
     overall: Annotated[Array, Part(rates=_MOMENT_RATES)]  # one, over every sample
     by_distance: Annotated[Array, Part(rates=_MOMENT_RATES)]  # [distance band], for cells with a position
     by_cell: Annotated[Array, Part("cell", rates=_MOMENT_RATES)]  # for the others
-    conditions: Annotated[Array, Part("cell", rates=_FIT_RATES)]
-    crowd_fits: Annotated[Array, Part(rates=_FIT_RATES)]  # [crowding]
+    conditions: Annotated[Array, Part("cell", rates={"cross": 2, "square": 2})]
+    curves: Annotated[Array, Part()]  # for cells known by their rates alone, and by their signal
+    radio: Annotated[Array, Part()]  # one
     visitors: Annotated[Array, Part("cell")]  # [cell, period % VISITOR_PERIODS]
-    crowds: Array  # [cell, sector], and last their sum: the loudness of the trips
-    trips: Annotated[Array, Part("vehicle", links={"cells": "cell"})]
+    crowds: Array  # [cell, sector], and last their sum
+    trips: Annotated[Array, Part("vehicle", links={"cells": "cell", "booked": "cell"})]
     links: Annotated[Array, Part("vehicle", "cell")]
-    periods: Annotated[Array, Part("ticket", rates={"best_rate": 1, "usual": 1})]
+    periods: Annotated[Array, Part("ticket", rates={"best_rate": 1})]
+    outlooks: Annotated[Array, Part("ticket", "offer", rates={"per_nat": 1})]
+    scratch: Array  # [2, TERMS]
 
     def offers_per_ticket(self) -> int:
-        return min(len(self.conditions), MOST_OFFERS)
+        return int(self.outlooks.shape[1])
 
     def rows_in_use(self) -> dict[str, int]:
         return {"square": int(self.squares.used[0])}
@@ -113,7 +148,7 @@ class Pooled(NamedTuple):
     def places(self, config: Config) -> Array:
         used = self.squares.used[0]
         keys = self.squares.rows["key"][:used]
-        keys = keys[(keys % 16 == FINEST) & self.columns[:used].any(axis=(1, 2))]
+        keys = keys[(keys % 16 == FINE) & self.columns[:used].any(axis=(1, 2))]
         corners = np.column_stack(np.divmod(np.sort(keys) >> 4, 1 << COORDINATE_BITS))
         return np.asarray((corners - (1 << COORDINATE_BITS - 1) + 0.5) * config.grid_m / 2)
 
@@ -186,16 +221,18 @@ def new_pooled(config: Config) -> Pooled:
         by_distance=reserve(DISTANCE_BANDS, MOMENTS),
         by_cell=reserve(cells, MOMENTS),
         conditions=reserve(cells, CONDITION),
-        crowd_fits=reserve(CROWDINGS, FIT),
+        curves=reserve(2, CURVE),
+        radio=reserve(1, RADIO),
         visitors=reserve((cells, VISITOR_PERIODS), VISITORS),
-        crowds=reserve((cells, SECTORS + 1), "i4"),
+        crowds=reserve((cells, SECTORS + 1), CROWD),
         trips=reserve(config.max_vehicles + 1, TRIP),
         links=reserve((config.max_vehicles + 1, cells), LINK),
         periods=reserve(config.max_tickets + 1, PERIOD),
+        outlooks=reserve((config.max_tickets + 1, min(cells, MOST_OFFERS)), OUTLOOK),
+        scratch=reserve((2, TERMS), "f8"),
     )
     pooled.squares.used[0], pooled.squares.rows[EMPTY].key = 1, NONE
     pooled.load(Tuning()._asdict() | checked(config.tuning))
     settings = pooled.settings[0]
     settings.memory_s, settings.is_fair = config.memory_s, config.objective != "sum"
-    settings.loudest = min(2**16, 2**31 // config.max_vehicles) - 1
     return pooled

@@ -3,60 +3,87 @@
 import math
 
 from uactl.core.policies.interface import teach
-from uactl.core.policies.pooled.condition import faded, note_condition
-from uactl.core.policies.pooled.crowd import (
-    crowding_factor,
-    join_visitors,
-    loudness_of,
-    note_crowding,
-    sector_of,
-)
+from uactl.core.policies.pooled.condition import note_condition
+from uactl.core.policies.pooled.crowd import add_visitor, note_crowd, sector_of
+from uactl.core.policies.pooled.curve import crowded_rate, curve_of, fit
 from uactl.core.policies.pooled.neighbours import claim_slot
-from uactl.core.policies.pooled.offers import expect
-from uactl.core.policies.pooled.rates import add_rate, distance_band, has_scale, scale_of
+from uactl.core.policies.pooled.offers import note_alone
+from uactl.core.policies.pooled.rates import (
+    add_prior,
+    add_rate,
+    distance_band,
+    has_scale,
+    pooled_miss,
+    pooled_rate,
+    priors,
+    scale_of,
+)
+from uactl.core.policies.pooled.risk import note_link
+from uactl.core.policies.pooled.signals import mapped_signal
 from uactl.core.policies.pooled.squares import make_rows
-from uactl.core.policies.pooled.tables import LEVELS, REGION, SLOTS, Pooled
+from uactl.core.policies.pooled.tables import LEVELS, REGION, Pooled
 from uactl.core.state.jit import kernel
-from uactl.core.state.records import State, is_usable
+from uactl.core.state.records import State
 from uactl.core.state.tables import NONE, Array, Record
+
+_LARGEST_MISS = 3.0
 
 
 @teach.register(Pooled)
 def _teach(pooled: Pooled, state: State, sample: Record) -> bool:
-    if not sample.placed:
+    """A rate without a position teaches all but the map, if it belongs to a signal."""
+    settings, cell, rows, slot = pooled.settings[0], sample.cell, pooled.periods[NONE].rows[:], NONE
+    outlook = pooled.outlooks[NONE if sample.offer == NONE else sample.ticket, sample.offer]
+    band = distance_band(settings, state.cells[cell], sample)
+    if sample.placed:
+        for level in range(LEVELS):
+            rows[level] = pooled.periods[sample.ticket].rows[level]
+        make_rows(pooled, state, sample, rows)
+        slot = claim_slot(pooled, rows[REGION] + 0, cell)
+        if sample.offer == NONE:
+            _look_back(pooled, state, sample, rows, slot, band, outlook)
+    elif sample.offer == NONE or math.isnan(outlook.signal_dbm) or not math.isnan(sample.x_m):
         return False
-    settings, scale, cell = pooled.settings[0], scale_of(pooled.overall[0]), sample.cell
-    period, site, condition = pooled.periods[sample.ticket], state.cells[cell], pooled.conditions[cell]
-    rows = pooled.periods[NONE].rows[:]
-    for level in range(LEVELS):
-        rows[level] = period.rows[level]
-    make_rows(pooled, state, sample, rows)
-    slot = claim_slot(pooled, rows[REGION] + 0, cell)
-    if has_scale(pooled.overall[0]):
-        predicted = math.nan if sample.offer == NONE else period.usual[sample.offer]
-        if math.isnan(predicted):
-            predicted = expect(pooled, site, scale, sample, rows, cell, slot)[0]
-        if sample.offer != NONE:
-            fit, factor = (
-                pooled.crowd_fits[period.crowding[sample.offer]],
-                faded(settings, condition, sample.fleet_s)[0],
-            )
-            note_crowding(fit, predicted * factor, sample.rate, scale.typical)
-            predicted *= crowding_factor(fit, settings, scale.typical)
-        note_condition(condition, settings, state, sample, predicted, scale.typical)
-    add_rate(pooled, state, rows, slot, distance_band(settings, site, sample), sample)
+
+    miss = 0.0
+    if has_scale(pooled.overall[0]) and outlook.per_nat > 0:
+        miss = _compare(pooled, state, sample, outlook)
+    add_prior(pooled, state, band, sample, min(outlook.doubt, 1.0))
+    if sample.placed:
+        add_rate(pooled, state, rows, slot, sample, miss)
     if sample.ticket == NONE and not sample.pilot:
-        _note_visitor(pooled, state, sample, rows)
-    return True
+        add_visitor(pooled, state, sample)
+    return bool(sample.placed)
 
 
 @kernel
-def _note_visitor(pooled: Pooled, state: State, sample: Record, rows: Array) -> None:
-    """A data rate from another site says where a vehicle is, and so how loud it is at each site nearby."""
-    scale, period = scale_of(pooled.overall[0]), math.floor(sample.fleet_s / state.settings[0].period_s)
-    for slot in range(SLOTS):
-        cell = pooled.neighbours[rows[REGION]].cells[slot] + 0
-        if is_usable(state, cell):
-            rate = expect(pooled, state.cells[cell], scale, sample, rows, cell, slot)[1]
-            loudness = loudness_of(pooled.settings[0], rate * scale.per_typical, cell == sample.cell)
-            join_visitors(pooled.visitors[cell], period, sector_of(state.cells[cell], sample), loudness)
+def _compare(pooled: Pooled, state: State, sample: Record, outlook: Record) -> float:
+    """Learn from how the rate differs from its outlook, and return the log of what the curve missed."""
+    settings, condition, has_signal = pooled.settings[0], pooled.conditions[sample.cell], not math.isnan(outlook.signal_dbm)
+    curve = curve_of(pooled, has_signal)
+    predicted = crowded_rate(curve, outlook)
+    likely = predicted * (1 - outlook.risk) if has_signal else predicted
+    note_condition(condition, settings, state, sample, likely, scale_of(pooled.overall[0]).typical)
+    if outlook.gap_db > 0:
+        note_link(pooled, outlook, sample.rate == 0)
+    if not sample.rate * predicted > 0:
+        return float(outlook.miss)
+    error = math.log(sample.rate / predicted)
+    is_crowded = outlook.load + outlook.outside > 0
+    if (has_signal or is_crowded) and (sample.offer != NONE or state.tally[0].vehicles == 0):
+        fit(pooled, curve, outlook, error + (1 - settings.backfit) * outlook.miss)
+    return min(max(error + outlook.miss, -_LARGEST_MISS), _LARGEST_MISS) if has_signal else 0.0
+
+
+@kernel
+def _look_back(pooled: Pooled, state: State, sample: Record, rows: Array, slot: int, band: int, outlook: Record) -> None:
+    """The outlook for a rate that was never offered, by the map alone."""
+    settings, scale, sums = pooled.settings[0], scale_of(pooled.overall[0]), pooled.sums
+    prior = priors(pooled, scale, sample.cell, band)[0]
+    mean_rate, outlook.doubt = pooled_rate(sums, settings, scale, rows, slot, prior)
+    outlook.signal_dbm, outlook.risk, outlook.gap_db = mapped_signal(sums, settings, rows, slot)[0], 0.0, 0.0
+    miss = pooled_miss(sums, settings, rows, slot)
+    note_alone(settings, scale, curve_of(pooled, True).noise_dbm, outlook, mean_rate, miss)
+    note_crowd(pooled, state, sample, sample.cell, sector_of(state.cells[sample.cell], sample), outlook)
+    if sample.ticket == NONE and not sample.pilot:
+        outlook.load = max(outlook.load - 1, 0.0)  # it is one of the visitors itself

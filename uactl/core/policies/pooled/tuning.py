@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 from uactl.core.config import check_number, unknown_key
 
 # Names that a release had, and that no longer do anything.
-RETIRED: tuple[str, ...] = ()
+RETIRED = (
+    *("aimed_elsewhere", "crowd_prior", "harm_crowd", "least_share"),
+    *("stay_with_pilots", "stay_without_pilots"),
+)
 # These divide, so they cannot be 0.
 _POSITIVE = (
-    *("shrinkage", "condition_s", "condition_prior", "condition_gate", "staleness_s"),
-    *("crowd_prior", "harm_crowd", "tie", "shortfall_s", "draw_periods"),
+    *("shrinkage", "miss_shrinkage", "condition_s", "condition_prior", "condition_gate", "staleness_s"),
+    *("signal_shrinkage", "risk_shrinkage", "map_reports", "report_m", "report_s", "tolerance_db"),
+    *("typical_nats", "curve_scatter", "tie", "shortfall_s", "failure_s", "draw_periods"),
 )
 _HIGHEST = 1e12
 
@@ -39,17 +43,58 @@ class Tuning(NamedTuple):
     # A cell that nobody has measured for this long is half as doubtful as one never tried.
     staleness_s: float = 120.0
 
-    # How loud a vehicle is at a site that does not serve it, and in a beam toward another sector.
-    aimed_elsewhere: float = 0.4
-    sector_leak: float = 0.1
-    # How many typical samples the belief that crowding does nothing counts for.
-    crowd_prior: float = 2.0
-    # The harm charged for joining a full sector, and the crowd at which half of it is.
-    harm_price: float = 0.3
-    harm_crowd: float = 0.5
-    # However high its price, a cell keeps this share of its worth. Any less, and weak vehicles are sent to
-    # cells that cannot hear them: that raises the sum rate, but only by cutting them off.
-    least_share: float = 0.5
+    # The shrinkage of the maps of signal, of risk, and of what the curve misses.
+    signal_shrinkage: float = 1.5
+    risk_shrinkage: float = 0.7
+    miss_shrinkage: float = 8.0
+    # A square remembers about so many reports, so that it follows a change.
+    most_reports: float = 100.0
+    # So many reports from a place count as much as the vehicle's own last one from elsewhere.
+    map_reports: float = 1.0
+    # How far and how long a report holds, and its weight against the map at its own place and time.
+    report_m: float = 3.0
+    report_s: float = 10.0
+    report_trust: float = 0.8
+    # The share of a report's difference from the map that travels on with the vehicle.
+    offset_share: float = 0.3
+    omission_share: float = 0.2
+    relief: float = 1.0
+
+    # The risk of a cell that a report names, of one that it omits, and of any before the first rate.
+    named_risk: float = 0.02
+    omitted_risk: float = 0.9
+    first_risk: float = 0.02
+    # How many reports a rate of zero counts for.
+    loss_weight: float = 2.0
+    # Half of all links fail this far below the other cells, until some show otherwise; and how fast they do.
+    tolerance_db: float = 8.0
+    tolerance_step: float = 0.15
+    # The log rate that is lost with the link: by staying, by a failed handover, and `ahead_s` from now.
+    stay_loss: float = 6.0
+    move_loss: float = 12.0
+    ahead_loss: float = 1.0
+    ahead_s: float = 1.0
+    # The share of those that counts if the objective is the sum of rates.
+    sum_caution: float = 0.3
+
+    # log(1 + SINR) at a typical rate, which stands in for a signal where there are no reports.
+    typical_nats: float = 4.0
+    # The variance of a log rate about the curve, and the share of what it has learned that each rate undoes.
+    curve_scatter: float = 0.3
+    curve_drift: float = 1e-5
+    backfit: float = 0.5
+    # How loud a vehicle is in a site's beam toward another sector.
+    sector_leak: float = 0.05
+    spill: float = 0.5
+    # The share that a vehicle pays of what its interference and its turns cost the others.
+    harm_price: float = 0.8
+    load_price: float = 0.7
+    # What staying is worth, in log rate, while no pilots arrive.
+    stay: float = 0.1
+    # A cell that has just answered a pilot keeps at least this share of its rate, whatever its risk.
+    piloted_share: float = 0.9
+    signal_spread: float = 0.3
+    blind_price: float = 1.0
 
     # A rate's own scatter, and how much the map's doubt adds to it, as variances for choosing the probe.
     scatter: float = 0.09
@@ -60,13 +105,14 @@ class Tuning(NamedTuple):
     # How long a vehicle's own shortfall lasts, and how much of a new one it takes in.
     shortfall_s: float = 2.5
     trust: float = 0.95
+    data_trust: float = 0.5
+    # How long it shuns a cell that gave it nothing, and the log rate that the cell loses at first.
+    failure_s: float = 4.0
+    failure_loss: float = 6.0
     # The width of a Thompson draw, in the map's spreads, and for how many periods a draw is held. It narrows
     # to nothing while pilots arrive, since those explore for free.
     draw_width: float = 0.25
     draw_periods: float = 16.0
-    # What staying is worth with pilots and without, in handover costs at a typical rate.
-    stay_with_pilots: float = 0.1
-    stay_without_pilots: float = 0.4
 
 
 def checked(table: Mapping[str, Any]) -> dict[str, float]:
