@@ -164,7 +164,7 @@ class Controller:
         lat: ArrayLike | None = None,
         lon: ArrayLike | None = None,
         eligible: Sequence[Iterable[str] | None] | None = None,
-        serving: Sequence[str | None] | None = None,
+        serving: Sequence[str | None] | str | None = None,
         request_id: int = 0,
     ) -> Estimates:
         """Each column has a value per vehicle, or one for all. A NaN heading or position is none."""

@@ -58,7 +58,7 @@ class Verbs(Protocol):
         lat: ArrayLike | None = None,
         lon: ArrayLike | None = None,
         eligible: Sequence[Iterable[str] | None] | None = None,
-        serving: Sequence[str | None] | None = None,
+        serving: Sequence[str | None] | str | None = None,
     ) -> Estimates: ...
 
     def update_batch(

@@ -100,7 +100,7 @@ def _pooled_map(old: Arrays, new: Arrays, memory_s: float) -> None:
 
 
 def _pooled_traffic(old: Arrays, new: Arrays) -> None:
-    """The crowds form again as each vehicle asks. An open ticket's rate teaches the map, but not the curve."""
+    """The crowds form again as each vehicle asks. An open ticket's rate teaches the map alone."""
     trips, serving = new["policy.trips"], new["vehicles"]["serving"]
     _copy(old["vehicles"], trips)
     trips["booked"], trips["is_booked"] = serving, serving >= 0

@@ -72,6 +72,8 @@ TALLY = layout(
     unproven="i8",  # the same, until another shows it to be wrong
     # The highest credible rate: see screening.py.
     rates_seen="i8",
+    last_rater="i8",  # a vehicle's key
+    rates_in_a_row="i8",  # from that one
     top_bps="f8",
     claim_bps="f8",
     claim_s="f8",

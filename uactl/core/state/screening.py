@@ -16,6 +16,7 @@ _KEPT = 0.9  # of a vehicle's record of moves, at each new one
 _ENOUGH_DRIVEN_M = 50.0  # to compare with the distance between its positions
 
 _FIRST_RATES = 32  # before which too few are known to call one absurd
+_ALONE = 256  # rates in a row from one vehicle, after which the others are taken to send none
 _ABOVE_THE_FLEET, _ABOVE_THE_RANGE = 100.0, 4.0
 _HIGHEST_TOP = 1000.0  # times `max_rate_bps`
 _CLAIM_S = 300.0
@@ -69,7 +70,9 @@ def is_placed(state: State, row: int, context: Record) -> bool:
 def is_credible(state: State, row: int, key: int, rate_bps: float) -> bool:
     """Whether a rate is not far above the top: the highest that two vehicles have both reached lately."""
     tally, highest_bps = state.tally[0], state.settings[0].max_rate_bps
-    tally.rates_seen += rate_bps > 0
+    if rate_bps > 0:
+        tally.rates_seen += 1
+        tally.rates_in_a_row, tally.last_rater = tally.rates_in_a_row * (key == tally.last_rater) + 1, key
     tally.top_bps *= _TOP_KEPT if rate_bps > 0 else 1.0
     is_doubted = row != NONE and state.vehicles.rows[row].doubted_rates > 0
     if is_doubted:
@@ -102,9 +105,13 @@ def top_rate(state: State) -> float:
 
 @kernel
 def _claim(tally: Record, key: int, rate_bps: float) -> None:
-    """A rate above the top raises it as far as another's recent claim goes, and else is a claim itself."""
+    """A rate above the top raises it as far as another's recent claim goes, and else is a claim itself.
+
+    A vehicle that is the only one to send rates has nobody to contradict it.
+    """
     is_recent = abs(tally.now_s - tally.claim_s) <= _CLAIM_S
-    if is_recent and (key != tally.claimant or key == ELSEWHERE or tally.vehicles <= 1):
+    is_alone = tally.vehicles <= 1 or tally.rates_in_a_row >= min(max(tally.rates_seen, _FIRST_RATES), _ALONE)
+    if is_recent and (key != tally.claimant or key == ELSEWHERE or is_alone):
         tally.top_bps = max(tally.top_bps, min(rate_bps, tally.claim_bps))
     if rate_bps >= tally.claim_bps or not is_recent:
         tally.claim_bps, tally.claim_s, tally.claimant = rate_bps, tally.now_s, key

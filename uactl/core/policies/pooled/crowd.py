@@ -36,10 +36,18 @@ def count_in(crowds: Array, trip: Record, sign: int) -> None:
     for site in range(trip.sites):
         cell, snr = trip.cells[site], float(trip.snr[site]) + 0.0
         if cell >= 0:
-            near, whole, loudness = crowds[cell, trip.sectors[site]], crowds[cell, SECTORS], sign * int(snr * UNIT)
+            near, whole, loudness = (
+                crowds[cell, trip.sectors[site]],
+                crowds[cell, SECTORS],
+                sign * int(snr * UNIT),
+            )
             if cell == trip.booked:
                 nats = sign * int(math.log1p(snr) * UNIT)
-                near.count, near.nats, near.inside = near.count + sign, near.nats + nats, near.inside + loudness
+                near.count, near.nats, near.inside = (
+                    near.count + sign,
+                    near.nats + nats,
+                    near.inside + loudness,
+                )
                 whole.nats, whole.inside = whole.nats + nats, whole.inside + loudness
             else:
                 near.outside, whole.outside = near.outside + loudness, whole.outside + loudness
@@ -64,9 +72,15 @@ def recount(pooled: Pooled, state: State) -> None:
 
 
 @kernel
-def note_crowd(pooled: Pooled, state: State, context: Record, cell: int, sector: int, outlook: Record) -> None:
+def note_crowd(
+    pooled: Pooled, state: State, context: Record, cell: int, sector: int, outlook: Record
+) -> None:
     """The cell's load, and what its beam toward the sector takes in from its own vehicles and the rest."""
-    near, whole, leak = pooled.crowds[cell, sector], pooled.crowds[cell, SECTORS], pooled.settings[0].sector_leak
+    near, whole, leak = (
+        pooled.crowds[cell, sector],
+        pooled.crowds[cell, SECTORS],
+        pooled.settings[0].sector_leak,
+    )
     outlook.inside = (near.inside + leak * (whole.inside - near.inside)) / UNIT
     outlook.outside = (near.outside + leak * (whole.outside - near.outside)) / UNIT
     visitors = 0.0

@@ -96,7 +96,10 @@ def fit(pooled: Pooled, curve: Curve, outlook: Record, error: float) -> None:
     sinr = outlook.snr / noise
     slope = sinr / ((1 + sinr) * math.log1p(sinr) * noise)
     slopes[GAIN], slopes[HEADROOM], slopes[SHARING] = 1.0, slope * has_signal, -math.log1p(outlook.load)
-    slopes[OUTSIDE], slopes[INSIDE] = -slope * curve.outside * outlook.outside, -slope * curve.inside * outlook.inside
+    slopes[OUTSIDE], slopes[INSIDE] = (
+        -slope * curve.outside * outlook.outside,
+        -slope * curve.inside * outlook.inside,
+    )
 
     variance = settings.curve_scatter
     for i in range(TERMS):

@@ -95,7 +95,9 @@ def renew_lists(pooled: Pooled, state: State) -> None:
 
 
 @kernel
-def _offer_unlisted(state: State, ticket: Record, offers: Array, slots: Array, eligible: Array, cell: int) -> None:
+def _offer_unlisted(
+    state: State, ticket: Record, offers: Array, slots: Array, eligible: Array, cell: int
+) -> None:
     is_wanted = ticket.offers < len(offers) and is_allowed(state, eligible, cell)
     if is_wanted and place_of(offers[: ticket.offers], cell) == NONE:
         slots[ticket.offers] = NONE

@@ -9,7 +9,15 @@ from uactl.core.policies.pooled.crowd import count_in, note_crowd, recount, sect
 from uactl.core.policies.pooled.curve import NATS_PER_DB, Curve, cost_to_others, crowded_rate, curve_of, din
 from uactl.core.policies.pooled.neighbours import list_cells, region_of, renew_lists, slot_of
 from uactl.core.policies.pooled.probe import most_telling
-from uactl.core.policies.pooled.rates import Scale, distance_band, has_scale, pooled_miss, pooled_rate, priors, scale_of
+from uactl.core.policies.pooled.rates import (
+    Scale,
+    distance_band,
+    has_scale,
+    pooled_miss,
+    pooled_rate,
+    priors,
+    scale_of,
+)
 from uactl.core.policies.pooled.risk import drowning_risk, pooled_risk, tolerance_db
 from uactl.core.policies.pooled.signals import foresee, omits_serving, place_in, relevance
 from uactl.core.policies.pooled.squares import find_rows, row_ahead
@@ -60,7 +68,9 @@ def note_alone(
         nats = min(max(mean_rate / per_nat, _LEAST_NATS), _MOST_NATS)
         outlook.snr, outlook.per_nat, outlook.miss = math.expm1(nats), mean_rate / nats, 0.0
     else:
-        outlook.snr = math.exp(min(max((outlook.signal_dbm - noise_dbm) * NATS_PER_DB, -_MOST_NATS), _MOST_NATS))
+        outlook.snr = math.exp(
+            min(max((outlook.signal_dbm - noise_dbm) * NATS_PER_DB, -_MOST_NATS), _MOST_NATS)
+        )
         outlook.per_nat, outlook.miss = per_nat * math.exp(miss), miss
 
 
@@ -68,7 +78,11 @@ def note_alone(
 def _appraise(pooled: Pooled, state: State, ticket: Record, offers: Array) -> None:
     """Fill in the offers and their outlooks. The vehicle must not be in the crowds."""
     settings, scale, period = pooled.settings[0], scale_of(pooled.overall[0]), pooled.periods[ticket.row]
-    outlooks, rows, piloted = pooled.outlooks[ticket.row], period.rows[:], pooled.trips[ticket.vehicle].piloted
+    outlooks, rows, piloted = (
+        pooled.outlooks[ticket.row],
+        period.rows[:],
+        pooled.trips[ticket.vehicle].piloted,
+    )
     by_rates, by_signal = curve_of(pooled, False), curve_of(pooled, True)
     recent, close = relevance(pooled, state, ticket)
     has_signals = pooled.radio[0].reports > 0 or recent > 0
@@ -79,7 +93,11 @@ def _appraise(pooled: Pooled, state: State, ticket: Record, offers: Array) -> No
         site = state.cells[cell]
         prior, risk = priors(pooled, scale, cell, distance_band(settings, site, ticket))
         mean_rate, outlook.doubt = pooled_rate(pooled.sums, settings, scale, rows, slot, prior)
-        outlook.signal_dbm, outlook.risk, miss = math.nan, pooled_risk(pooled.sums, settings, rows, slot, risk), 0.0
+        outlook.signal_dbm, outlook.risk, miss = (
+            math.nan,
+            pooled_risk(pooled.sums, settings, rows, slot, risk),
+            0.0,
+        )
         if has_signals:
             foresee(pooled, state, ticket, cell, slot, outlook, recent, close)
             miss = pooled_miss(pooled.sums, settings, rows, slot)
@@ -88,7 +106,9 @@ def _appraise(pooled: Pooled, state: State, ticket: Record, offers: Array) -> No
 
         factor, staleness = faded(settings, pooled.conditions[cell], ticket.fleet_s)
         plausible = (scale.mean if math.isnan(site.x_m) else prior) * scale.per_typical
-        variance = outlook.doubt * (mean_rate * scale.per_typical + settings.unknown) + staleness**2 * plausible
+        variance = (
+            outlook.doubt * (mean_rate * scale.per_typical + settings.unknown) + staleness**2 * plausible
+        )
         rate, spread = factor, math.sqrt(variance) * scale.typical
         if math.isnan(outlook.signal_dbm):
             rate *= crowded_rate(by_rates, outlook)
@@ -106,7 +126,11 @@ def _appraise(pooled: Pooled, state: State, ticket: Record, offers: Array) -> No
     caution = 1.0 if settings.is_fair else settings.sum_caution
     for place in range(len(offers)):
         outlook, cell, slot = outlooks[place], offers[place].cell, period.slots[place] + 0
-        site, serves, has_signal = state.cells[cell], cell == ticket.previous, not math.isnan(outlook.signal_dbm)
+        site, serves, has_signal = (
+            state.cells[cell],
+            cell == ticket.previous,
+            not math.isnan(outlook.signal_dbm),
+        )
         curve, own = by_signal if has_signal else by_rates, _judged_snr(site, outlook)
         others = power - own * (1 - outlook.risk)
         outlook.gap_db = math.log(others / own) / NATS_PER_DB if has_signal and others > own else 0.0
@@ -184,10 +208,18 @@ def _describe(pooled: Pooled, state: State, ticket: Record, offers: Array, belie
             belief, sums = beliefs[made.cell], pooled.sums[EMPTY if slot == NONE else period.rows[GRID]]
             belief.samples, belief.known = sums.weight[slot], period.rows[REGION] != EMPTY
             belief.average = sums.total[slot] / belief.samples if belief.samples else 0.0
-            belief.rate, belief.spread, belief.competitive = made.rate, made.spread, made.competitive and turn == NONE
+            belief.rate, belief.spread, belief.competitive = (
+                made.rate,
+                made.spread,
+                made.competitive and turn == NONE,
+            )
             belief.rsrp_dbm, belief.load = outlook.signal_dbm, outlook.load
-            belief.risk = outlook.risk + (1 - outlook.risk) * drowning_risk(outlook.gap_db, tolerance_db(pooled))
-            belief.worth = worth(pooled, state, ticket, made, pooled.links[ticket.vehicle, made.cell], 0.0, False)
+            belief.risk = outlook.risk + (1 - outlook.risk) * drowning_risk(
+                outlook.gap_db, tolerance_db(pooled)
+            )
+            belief.worth = worth(
+                pooled, state, ticket, made, pooled.links[ticket.vehicle, made.cell], 0.0, False
+            )
     count_in(pooled.crowds, trip, 1)
 
 

@@ -101,14 +101,22 @@ def add_rate(pooled: Pooled, state: State, rows: Array, slot: int, sample: Recor
         sums.weight[slot] = sums.weight[slot] * kept + weight
         sums.total[slot] = sums.total[slot] * kept + weight * sample.rate
         sums.miss[slot] = sums.miss[slot] * kept + weight * miss
-        add_try(sums, settings, slot, weight * (settings.loss_weight if sample.rate == 0 else 1.0), sample.rate == 0)
+        add_try(
+            sums,
+            settings,
+            slot,
+            weight * (settings.loss_weight if sample.rate == 0 else 1.0),
+            sample.rate == 0,
+        )
 
 
 @kernel
 def add_prior(pooled: Pooled, state: State, band: int, sample: Record, doubt: float) -> None:
     highest = _POISONED * top_rate(state)
     _count(pooled.overall[0], sample.rate, highest, doubt)
-    _count(pooled.by_cell[sample.cell] if band == NONE else pooled.by_distance[band], sample.rate, highest, doubt)
+    _count(
+        pooled.by_cell[sample.cell] if band == NONE else pooled.by_distance[band], sample.rate, highest, doubt
+    )
 
 
 @kernel

@@ -83,7 +83,9 @@ def mapped_signal(sums: Array, settings: Record, rows: Array, slot: int) -> tupl
     signal_dbm = float(region.signal[slot]) / (float(region.heard[slot]) + 0.0)
     for level in range(REGION + 1, SPOT + 1):
         square = sums[rows[level]]
-        signal_dbm = (float(square.signal[slot]) + shrinkage * signal_dbm) / (float(square.heard[slot]) + shrinkage)
+        signal_dbm = (float(square.signal[slot]) + shrinkage * signal_dbm) / (
+            float(square.heard[slot]) + shrinkage
+        )
     return signal_dbm, _doubt(settings, sums[rows[GRID]].heard[slot], sums[rows[FINE]].heard[slot])
 
 
@@ -112,21 +114,30 @@ def foresee(
     close: float,
 ) -> None:
     """Correct the map's signal and risk by the report, which takes their place where the map is unsure."""
-    settings, report, rows = pooled.settings[0], state.reports[ticket.vehicle], pooled.periods[ticket.row].rows
+    settings, report, rows = (
+        pooled.settings[0],
+        state.reports[ticket.vehicle],
+        pooled.periods[ticket.row].rows,
+    )
     trip, place = pooled.trips[ticket.vehicle], place_in(report, cell)
     signal_dbm, doubt = mapped_signal(pooled.sums, settings, rows[:], slot)
     risk, feared = outlook.risk, pooled.links[ticket.vehicle, cell].feared * report.placed
     if recent > 0 and place != NONE:
         reported_dbm, told = float(report.rsrp_dbm[place]), settings.named_risk
         signal_dbm += settings.offset_share * recent * float(trip.offset_db[place])
-        signal_dbm = reported_dbm if doubt == 1 else signal_dbm + max(doubt, close) * (reported_dbm - signal_dbm)
+        signal_dbm = (
+            reported_dbm if doubt == 1 else signal_dbm + max(doubt, close) * (reported_dbm - signal_dbm)
+        )
         risk *= 1 - min(settings.relief, 1.0) * recent * feared * feared
     elif recent > 0 and not (cell == ticket.previous and omits_serving(trip)):
         told = settings.omitted_risk
         risk += min(settings.omission_share, 1.0) * recent * (1 - feared) * (1 - risk)
     else:
         told = settings.named_risk if cell == ticket.previous else risk
-    grid, fine = pooled.sums[EMPTY if slot == NONE else rows[GRID]], pooled.sums[EMPTY if slot == NONE else rows[FINE]]
+    grid, fine = (
+        pooled.sums[EMPTY if slot == NONE else rows[GRID]],
+        pooled.sums[EMPTY if slot == NONE else rows[FINE]],
+    )
     trust = max(_doubt(settings, grid.tries[slot], fine.tries[slot]) * recent, close)
     outlook.signal_dbm, outlook.risk = signal_dbm, min(risk + trust * (told - risk), 1.0)
 

@@ -44,7 +44,10 @@ def row_ahead(pooled: Pooled, state: State, context: Record) -> int:
     """The fine square that the vehicle will be in after `ahead_s`, or EMPTY."""
     if not (context.placed and abs(context.heading_deg) < 1e9):
         return EMPTY
-    way_m, heading = context.speed_mps * min(pooled.settings[0].ahead_s, 60.0), math.radians(context.heading_deg)
+    way_m, heading = (
+        context.speed_mps * min(pooled.settings[0].ahead_s, 60.0),
+        math.radians(context.heading_deg),
+    )
     x_m, y_m = context.x_m + way_m * math.sin(heading), context.y_m + way_m * math.cos(heading)
     return max(find(pooled.squares, _place(state.settings[0], x_m, y_m, FINE) | FINE), EMPTY)
 

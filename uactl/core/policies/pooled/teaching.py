@@ -59,7 +59,11 @@ def _teach(pooled: Pooled, state: State, sample: Record) -> bool:
 @kernel
 def _compare(pooled: Pooled, state: State, sample: Record, outlook: Record) -> float:
     """Learn from how the rate differs from its outlook, and return the log of what the curve missed."""
-    settings, condition, has_signal = pooled.settings[0], pooled.conditions[sample.cell], not math.isnan(outlook.signal_dbm)
+    settings, condition, has_signal = (
+        pooled.settings[0],
+        pooled.conditions[sample.cell],
+        not math.isnan(outlook.signal_dbm),
+    )
     curve = curve_of(pooled, has_signal)
     predicted = crowded_rate(curve, outlook)
     likely = predicted * (1 - outlook.risk) if has_signal else predicted
@@ -76,7 +80,9 @@ def _compare(pooled: Pooled, state: State, sample: Record, outlook: Record) -> f
 
 
 @kernel
-def _look_back(pooled: Pooled, state: State, sample: Record, rows: Array, slot: int, band: int, outlook: Record) -> None:
+def _look_back(
+    pooled: Pooled, state: State, sample: Record, rows: Array, slot: int, band: int, outlook: Record
+) -> None:
     """The outlook for a rate that was never offered, by the map alone."""
     settings, scale, sums = pooled.settings[0], scale_of(pooled.overall[0]), pooled.sums
     prior = priors(pooled, scale, sample.cell, band)[0]

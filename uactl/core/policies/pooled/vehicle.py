@@ -46,7 +46,11 @@ def _choose(pooled: Pooled, state: State, ticket: Record, offers: Array) -> int:
 @observe.register(Pooled)
 def _observe(pooled: Pooled, state: State, ticket: Record, sample: Record) -> None:
     """A rate that comes some periods late counts for as much as would be left of it by now."""
-    settings, trip, link = pooled.settings[0], pooled.trips[ticket.vehicle], pooled.links[ticket.vehicle, sample.cell]
+    settings, trip, link = (
+        pooled.settings[0],
+        pooled.trips[ticket.vehicle],
+        pooled.links[ticket.vehicle, sample.cell],
+    )
     late_s = max(abs(trip.time_s - ticket.time_s) - 1.5 * state.settings[0].period_s, 0.0)
     left = math.exp(-late_s / settings.shortfall_s) if late_s else 1.0
     link.failed += left * ((sample.rate == 0) - link.failed)
@@ -59,7 +63,9 @@ def _observe(pooled: Pooled, state: State, ticket: Record, sample: Record) -> No
             book(pooled.crowds, trip, sample.cell)
     if sample.offer != NONE:
         offered = state.offers[ticket.row, sample.offer].rate
-        shortfall = max((offered - sample.rate) / _unit(pooled.periods[ticket.row], offered), -_LARGEST_WINDFALL)
+        shortfall = max(
+            (offered - sample.rate) / _unit(pooled.periods[ticket.row], offered), -_LARGEST_WINDFALL
+        )
         trust = left * min(settings.trust if trip.piloted > 0.5 else settings.data_trust, 1.0)
         link.shortfall += trust * (shortfall - link.shortfall)
         link.weight += trust * (1 - link.weight)
@@ -119,7 +125,9 @@ def worth(
     """The rate that the vehicle expects, less the handover, times the share that the bonus leaves of it."""
     settings = pooled.settings[0]
     rate = offer.rate - link.shortfall * _unit(pooled.periods[ticket.row], offer.rate) + draw
-    rate = max(rate, 0.01 * offer.rate) * (1 - state.settings[0].handover_cost * is_handover(ticket.previous, offer.cell))
+    rate = max(rate, 0.01 * offer.rate) * (
+        1 - state.settings[0].handover_cost * is_handover(ticket.previous, offer.cell)
+    )
     share = max(1 + offer.bonus / offer.rate, 1e-7) if offer.rate > 0 else 1.0
     if is_piloted:
         share = max(share, settings.piloted_share)
