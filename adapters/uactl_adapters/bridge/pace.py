@@ -1,4 +1,4 @@
-"""Lockstep with a simulator, whose clock the bridge takes for its own. docs/bridge.md has the protocol.
+"""Lockstep with a simulator, whose clock the bridge takes for its own. docs/testbed.md has the protocol.
 
 The bridge sends an empty request once every command of the last step has been answered. The simulator runs
 one more step, and replies {"version": 1, "time_s": ..., "frames": {feed: how many it sent}}.

@@ -49,7 +49,7 @@ def test_one_command_runs_the_bridge_too_and_compares_each_window_with_a3(tmp_pa
     [
         (["--window", "5:50", "--periods", 20], "--window: must be START:STOP within 0:20"),
         (["--stack", "sdr", "--trigger-handover"], "is for the stack ocudu"),
-        (["--bridge", "--fast", "--server", "no port"], "the bridge ended early"),
+        (["--bridge", "--fast", "--server", " "], "the bridge ended early"),
     ],
 )
 def test_what_cannot_run_says_why(options, error):
