@@ -33,6 +33,7 @@ _LATE_PERIODS = 1.5
 _MAX_OF_MAX_RATE = 2  # the controller clamps a rate a little too high; this much is a corrupt value
 _MAX_DISTANCE_M = 200_000
 _MAX_SNR_DB = 80
+_LEAST_RSRP_DBM = -156  # NR's code for anything lower says that the cell was not heard
 
 
 class _Dropped(Exception):
@@ -212,7 +213,7 @@ class Intake:
         """A UE also hears other networks' cells, which is no fault of the feed's."""
         known = {self._cells[name]: float(dbm) for name, dbm in rsrp_dbm.items() if name in self._cells}
         self.counts["foreign cells"] += len(rsrp_dbm) - len(known)
-        return known
+        return {cell: dbm for cell, dbm in known.items() if dbm >= _LEAST_RSRP_DBM}
 
     def _mobility(self, step: Mobility, feed: str, now_s: float) -> None:
         old = self.ues.find(self._cells.get(step.cell or "", ""), step.ue or "")

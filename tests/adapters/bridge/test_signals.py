@@ -23,6 +23,12 @@ def test_a_report_and_the_serving_cell_reach_the_controller_before_the_decision(
     assert (bench.feed()["state"], bench.count("foreign cells")) == ("ok", 1)
 
 
+def test_a_cell_below_the_range_of_a_report_was_not_heard():
+    bench = settled({"car": ("a", 1)})
+    bench.period(ue("a", 1), heard("a", 1, a=-157, b=-156))
+    assert bench.controller.measured[-1].rsrp_dbm == {"b": -156}
+
+
 def test_each_report_is_placed_where_it_was_taken():
     bench = settled(CAR)
     bench.driving = []
