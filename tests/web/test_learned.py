@@ -35,6 +35,15 @@ def test_each_known_square_has_its_best_cell_in_service():
     assert {square[2] for square in filled(LearnedMap(explain, places), closed)["squares"]} == {"west"}
 
 
+def test_an_empty_cell_is_not_the_best_where_it_is_unlikely_to_hold_the_link():
+    beliefs = {
+        "near": belief(5e6, worth_bps=4e6),
+        "doubtful": belief(9e6, risk=0.3, worth_bps=1e6),
+        "unheard": belief(9e7, risk=0.9, worth_bps=5e6),
+    }
+    assert filled(LearnedMap(lambda _: beliefs, lambda: [(10, 10)]))["squares"][0][2] == "near"
+
+
 def test_a_large_map_gets_larger_squares_and_is_asked_about_a_little_at_a_time():
     asked, centres = [], np.arange(-2000, 800, 20) + 10
     places = np.stack(np.meshgrid(centres, centres), -1).reshape(-1, 2)

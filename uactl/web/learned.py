@@ -21,6 +21,7 @@ _RELIST_S = 5.0
 _MAX_QUESTIONS = 250  # in one look
 _FILLING_S, _REFRESHING_S = 0.1, 0.02  # the CPU time of one look, while squares are blank and after
 _LONGEST_S = 0.5
+_HOPELESS = 0.5  # a risk
 
 _Square = tuple[int, int]
 _Best = tuple[str, float, float | None]
@@ -107,17 +108,14 @@ class LearnedMap:
 
 
 def _best(beliefs: Mapping[str, Belief]) -> _Best | None:
-    known = {cell: it for cell, it in beliefs.items() if it.known}
-    rates = {
-        cell: it.expected_rate_bps
-        for cell, it in known.items()
-        if it.competitive and it.expected_rate_bps > 0
+    """Among the cells that are likely to hold a link there, the one that a newcomer would be given."""
+    likely = {
+        cell: it
+        for cell, it in beliefs.items()
+        if it.known and it.competitive and it.expected_rate_bps > 0 and it.risk < _HOPELESS
     }
-    if not rates:
+    if not likely:
         return None
-    cell = max(rates, key=rates.__getitem__)
-    return (
-        cell,
-        rates[cell],
-        max((it.rsrp_dbm for it in known.values() if it.rsrp_dbm is not None), default=None),
-    )
+    cell = max(likely, key=lambda cell: (likely[cell].worth_bps, likely[cell].expected_rate_bps))
+    strongest_dbm = max((it.rsrp_dbm for it in likely.values() if it.rsrp_dbm is not None), default=None)
+    return cell, likely[cell].expected_rate_bps, strongest_dbm

@@ -17,7 +17,7 @@ from uactl_adapters.bridge.messages import Decision, Notice, Output
 _MAX_FEED_ROWS = 4
 _MAX_NAME = 18
 _STYLES = {"ok": "green", "waiting": "dim", "handing over": "cyan"}
-_URGENCY = ("no UE", "ambiguous", "no fix", "handing over", "ok")
+_URGENCY = ("no UE", "ambiguous", "no fix", "ok")
 _OUTCOMES = ("confirmed", "moved", "failed", "lost", "cancelled", "diverted", "refused", "reestablished")
 _TAUGHT = ("samples", "signals", "probes", "gaps")
 
@@ -76,6 +76,8 @@ def _vehicles(vehicles: Mapping[str, Any], height: int) -> list[Text]:
 def _urgency(vehicle: Mapping[str, Any]) -> tuple[bool, int]:
     """Apart from trouble, rows keep their order, so that they can be read while they change."""
     state = "ok" if vehicle["state"] == "handing over" else vehicle["state"]
+    if state == "no fix" and vehicle["rate_bps"] is None:  # It is idle too, so it has likely been parked.
+        return True, len(_URGENCY)
     return vehicle["rate_bps"] != 0 and state == "ok", _URGENCY.index(state)
 
 

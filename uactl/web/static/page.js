@@ -52,7 +52,7 @@ function drawFigures(vehicles, feeds) {
   const rates = recent.map((point) => point.typical_rate_bps).filter((rate) => rate != null);
   const [noLink, well] = [recent.at(-1)?.no_link ?? 0, feeds.filter((feed) => feed.state === "ok").length];
   const share = total("no_link") / total("vehicles");
-  const linkNote = Number.isFinite(share) ? `now, ${(100 * share).toFixed(1)}% of the time` : "now";
+  const linkNote = Number.isFinite(share) ? `now; ${(100 * share).toFixed(1)}% lately` : "now";
   byId("figures").replaceChildren(
     figure("Vehicles", whole(vehicles.length), `on ${whole(data.cells.length)} cells`),
     figure("Without a link", whole(noLink), linkNote, noLink ? "bad" : ""),
@@ -81,8 +81,10 @@ function drawMoves() {
 
 function drawVehicles(vehicles) {
   const stateOf = (vehicle) => (vehicle.state === "ok" && vehicle.rate_bps === 0 ? "no link" : vehicle.state);
-  const urgency = (word) => (BAD.has(word) ? 2 : GOOD.has(word) || PLAIN.has(word) ? 0 : 1);
-  const inOrder = vehicles.toSorted((a, b) => urgency(stateOf(b)) - urgency(stateOf(a)) || a.id.localeCompare(b.id, "en", { numeric: true }));
+  const isParked = (vehicle) => vehicle.state === "no fix" && vehicle.rate_bps == null;
+  const trouble = (word) => (BAD.has(word) ? 2 : GOOD.has(word) || PLAIN.has(word) ? 0 : 1);
+  const urgency = (vehicle) => (isParked(vehicle) ? -1 : trouble(stateOf(vehicle)));
+  const inOrder = vehicles.toSorted((a, b) => urgency(b) - urgency(a) || a.id.localeCompare(b.id, "en", { numeric: true }));
   const rsrp = (vehicle) => new Map(Object.entries(vehicle.rsrp_dbm ?? {})).get(vehicle.cell)?.toFixed(0) ?? "–";
   const columns = [
     ["Vehicle", (vehicle) => vehicleName(vehicle.id)],
