@@ -30,6 +30,7 @@ class Rules:
     max_backoff_s: float = 60.0
     max_fix_age_s: float = 2.5
     dying_lead_db: float = 6.0
+    ping_pong_s: float = 5.0
 
     def __post_init__(self) -> None:
         for rule in fields(self):

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 from uactl.a3 import a3_cell
 from uactl_adapters.bridge.config import Rules
-from uactl_adapters.bridge.handovers import A3_OFFSET_DB, Handovers
-from uactl_adapters.bridge.signals import Signals
+from uactl_adapters.bridge.handovers import Handovers
+from uactl_adapters.bridge.signals import A3_OFFSET_DB, Signals
 from uactl_adapters.bridge.ues import Ue
 
 _UNNAMED_PERIODS = 3  # for a new UE to be found to be a vehicle

@@ -3,6 +3,9 @@
 It stays for a dwell time after each move, and keeps off a target that has failed it. Both rules protect a
 link that works, so a dying link overrides them. A link is dying if it has stopped carrying its traffic, or if
 a neighbour's signal leads its own by `dying_lead_db`.
+
+Signals swing, so for `ping_pong_s` a move back needs a time to trigger, as in the A3 rule: a neighbour must
+have led for a second. That does not hold up a link that is dead, or that trails by twice `dying_lead_db`.
 """
 
 import math
@@ -11,13 +14,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from uactl_adapters.bridge.config import Rules
+from uactl_adapters.bridge.signals import A3_OFFSET_DB
 from uactl_adapters.bridge.vehicles import Command, Vehicle
-
-A3_OFFSET_DB = 3.0
 
 _DEAD_PERIODS = 0.75
 _DEAD_S = 0.5  # a working link may carry nothing for a moment
 _FRESH_PERIODS = 2.5
+_TIME_TO_TRIGGER_S = 0.9  # a second, less the jitter of reports that come once a second
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +34,8 @@ class _Bar:
 @dataclass(slots=True)
 class _History:
     dwell_until_s: float = -math.inf
+    left: str | None = None
+    left_s: float = -math.inf
     bars: dict[str, _Bar] = field(default_factory=dict)
 
 
@@ -57,7 +62,18 @@ class Handovers:
             for cell, bar in history.bars.items()
             if now_s < bar.until_s and not (fading and lead_db > bar.lead_db + A3_OFFSET_DB)
         }
+        if history.left and self._is_too_soon_to_return(vehicle, lead_db, now_s):
+            barred.add(history.left)
         return tuple(cell for cell in cells if cell not in barred or cell == vehicle.cell)
+
+    def _is_too_soon_to_return(self, vehicle: Vehicle, lead_db: float, now_s: float) -> bool:
+        left_s, signals = self._histories[vehicle].left_s, vehicle.signals
+        trailing_since_s = max(signals.trailing_since_s.get(vehicle.cell or "", math.inf), left_s)
+        return (
+            now_s - left_s < self._rules.ping_pong_s
+            and -math.inf < lead_db < 2 * self._rules.dying_lead_db
+            and signals.latest.time_s - trailing_since_s < _TIME_TO_TRIGGER_S
+        )
 
     def is_dead(self, vehicle: Vehicle) -> bool:
         ue, dead_s = vehicle.ue, max(_DEAD_PERIODS * self._period_s, _DEAD_S)
@@ -94,10 +110,11 @@ class Handovers:
         return number
 
     def arrived(self, vehicle: Vehicle, since_s: float, *, cleared: str | None = None) -> None:
-        """Start the dwell time. A target that has just taken the vehicle is `cleared` of its failures."""
+        """Start the dwell time. A target that has just taken the vehicle on command is `cleared`."""
         history = self._histories[vehicle]
         history.dwell_until_s = since_s + self._dwell_s
         history.bars.pop(cleared or "", None)
+        history.left, history.left_s = vehicle.cell if cleared else None, since_s
         self.pending.pop(vehicle, None)
 
     def overdue(self, now_s: float) -> list[Vehicle]:

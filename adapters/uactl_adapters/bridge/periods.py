@@ -10,12 +10,13 @@ from collections.abc import Sequence
 from uactl.core.messages import Context
 from uactl_adapters.bridge.advisor import Turn
 from uactl_adapters.bridge.config import Plan
-from uactl_adapters.bridge.handovers import A3_OFFSET_DB, Handovers
+from uactl_adapters.bridge.handovers import Handovers
 from uactl_adapters.bridge.intake import Intake
+from uactl_adapters.bridge.signals import A3_OFFSET_DB
 from uactl_adapters.bridge.vehicles import Vehicle, Window
 
 _LONGEST_PERIODS = 2.5  # in a longer window, the rate is not from where its ticket says
-_GROWTH_DB = 1.0  # a lead that the controller has already weighed must grow by this much to end a period
+_GROWTH_DB = 1.0
 
 
 class Periods:
@@ -54,6 +55,7 @@ class Periods:
         if vehicle.cell and not self.can_move(vehicle, now_s):
             return Turn(vehicle.name, served, probes, context, (vehicle.cell,), vehicle.cell, reports)
         eligible = self._handovers.eligible(vehicle, self._cells, now_s)
+        vehicle.choices = len(eligible)
         return Turn(
             vehicle.name, served, probes, context if eligible else None, eligible, vehicle.cell, reports
         )
@@ -80,9 +82,13 @@ class Periods:
         return bool(vehicle.window.probes or vehicle.signals.unsent) and now_s >= vehicle.due_s + grace_s
 
     def _is_overtaken(self, vehicle: Vehicle, now_s: float) -> bool:
-        if not vehicle.signals.unsent:
+        """A lead that has been weighed is weighed again if it grows, or if a barred cell becomes eligible."""
+        if not vehicle.signals.unsent or (lead_db := self._handovers.lead_db(vehicle, now_s)) <= A3_OFFSET_DB:
             return False
-        return self._handovers.lead_db(vehicle, now_s) > max(A3_OFFSET_DB, vehicle.lead_db + _GROWTH_DB)
+        return lead_db > vehicle.lead_db + _GROWTH_DB or (
+            self.can_move(vehicle, now_s)
+            and len(self._handovers.eligible(vehicle, self._cells, now_s)) > vehicle.choices
+        )
 
     def _served(self, vehicle: Vehicle, window: Window, now_s: float) -> tuple[str, float] | None:
         """The sample in a window, credited to the cell that reported it."""

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+A3_OFFSET_DB = 3.0
 NOISE_DBM = -120.0
 """Added to an SNR to make a signal of it. The controller assumes no noise floor, so any constant would do."""
 
@@ -35,6 +36,8 @@ class Signals:
     def __init__(self) -> None:
         self.latest = Report(-math.inf, {})
         self.unsent: deque[Report] = deque(maxlen=_MAX_UNSENT)
+        self.trailing_since_s: dict[str, float] = {}
+        """The cells that the strongest leads by the A3 rule's offset, and since when."""
         self._readings: dict[str, _Reading] = {}
         self._lists_serving = False
 
@@ -56,6 +59,12 @@ class Signals:
             self.unsent.pop()
         self.latest = Report(time_s, {cell: it.dbm for cell, it in self._readings.items()})
         self.unsent.append(self.latest)
+        strongest_dbm = max(self.latest.rsrp_dbm.values(), default=-math.inf)
+        self.trailing_since_s = {
+            cell: self.trailing_since_s.get(cell, time_s)
+            for cell, dbm in self.latest.rsrp_dbm.items()
+            if strongest_dbm - dbm >= A3_OFFSET_DB
+        }
 
     def take_unsent(self) -> list[Report]:
         reports = list(self.unsent)

@@ -118,6 +118,8 @@ class Vehicle:
     rate_bps: float | None = None
     lead_db: float = -math.inf
     """How far a neighbour led its serving cell at its last decision."""
+    choices: int = 0
+    """How many cells were eligible then."""
     advised: str | None = None
     why: str | None = None
 

@@ -141,6 +141,20 @@ def test_a_dying_link_overrides_the_dwell_time(frame, leaves):
     assert just_moved_to_b(min_dwell_s=60).period(*frame) == [("car", "9", "a")] * leaves
 
 
+@pytest.mark.parametrize(
+    ("leads_db", "back_at"),
+    [([7] * 30, 6), ([7, 7, 7, 0] * 8, 25), ([7, 13], 2)],
+    ids=["steady", "swinging", "plunging"],
+)
+def test_a_move_back_waits_for_a_lead_that_lasts(leads_db, back_at):
+    bench = just_moved_to_b(min_dwell_s=0, ping_pong_s=4.9)
+    commanded = [
+        bool(bench.period(ue("b", 9), heard("b", 9, a=-80 + lead_db, b=-80), seconds=0.2))
+        for lead_db in leads_db
+    ]
+    assert commanded.index(True) + 1 == back_at
+
+
 def test_a_moment_without_data_is_no_dying_link():
     bench = just_moved_to_b(min_dwell_s=60)
     for _ in range(10):
