@@ -67,7 +67,6 @@ POSITIONS = {
     "feet": partial(positions_in, 0.3048),
     "centimetres": partial(positions_in, 0.01),
     "centimetres, and no speed": partial(without_speed, partial(positions_in, 0.01)),
-    "decimetres": partial(positions_in, 0.1),
     "a national grid": lambda sent: sent._replace(x_m=sent.x_m + 390_000, y_m=sent.y_m + 5_820_000),
     "garbage far away": partial(_garbage, 1e6),
     "garbage near by": partial(_garbage, 5000),

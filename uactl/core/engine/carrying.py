@@ -96,14 +96,15 @@ def _carry_shared(old: State, new: State, transfer: Transfer) -> None:
         blank = np.setdiff1d(np.arange(min(tally.samples, len(new.samples))), moves["sample"].targets)
         new.samples["cell"][blank], new.samples["heard"][blank] = REMOVED, NONE
 
-    if dropped := np.count_nonzero(~np.delete(old.tickets[: tally.estimates], tickets.sources)["reported"]):
+    left_out = np.delete(old.tickets, tickets.sources)
+    if dropped := np.count_nonzero((left_out["number"] > 0) & ~left_out["reported"]):
         transfer.losses.append(f"{dropped:,} open tickets, for which max_tickets leaves no room")
     if not keeps_vehicles:
-        transfer.losses += [f"the trips of {tally.vehicles:,} vehicles, which start afresh"] * bool(
+        transfer.losses += [f"the trips of {tally.vehicles:,} vehicles, since max_vehicles falls"] * bool(
             tally.vehicles
         )
         tally = new.tally[0]
-        tally.vehicles, new.tickets["vehicle"] = 0, 0
+        tally.vehicles = tally.witnesses = new.tickets["vehicle"] = 0
         tally.newest_vehicle = tally.oldest_vehicle = tally.free_vehicle = NONE
 
 

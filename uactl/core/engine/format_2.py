@@ -72,6 +72,7 @@ def _paper(old: Arrays, new: Arrays) -> None:
     ):
         if name in old:
             _copy(old[name], new[f"policy.{name}"])
+    new["policy.contexts"]["used_s"] = np.nan_to_num(new["tally"]["now_s"])
     _copy(old["weights"], new["policy.pulls"]["count"])
     _copy(old["shortfalls"], new["policy.pulls"]["shortfall"])
 

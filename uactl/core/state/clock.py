@@ -8,8 +8,8 @@ weekend, and the clock follows. A vehicle is blamed only once another has gone o
 import math
 
 from uactl.core.state.jit import kernel
-from uactl.core.state.records import MAX_SUSPECTS, State
-from uactl.core.state.suspects import CLOCK, blame
+from uactl.core.state.records import State
+from uactl.core.state.suspects import CLOCK, acquit, blame
 from uactl.core.state.tables import NONE, Record, find
 
 ELSEWHERE = -2  # in place of a vehicle's key, for samples from a log or from another site
@@ -31,11 +31,12 @@ def fleet_time(state: State, vehicle: Record, time_s: float) -> float:
             _blame(state, state.vehicles.rows[accused])
     elif agrees(settings, vehicle.agreed_s, tally.now_s) and _is_backlog(settings, tally.now_s - time_s):
         return time_s
-    elif not _outvotes(state, vehicle.key):
+    elif not _outvotes(state, vehicle.key, abs(time_s - vehicle.dissent_s)):
         is_proven = 0 < vehicle.dissent < tally.agreements
         if is_proven:
             _blame(state, vehicle)
         tally.unproven, vehicle.dissent = NONE if is_proven else vehicle.key, tally.agreements
+        vehicle.dissent_s = time_s
         return float(tally.now_s)
     tally.now_s, tally.unproven, vehicle.agreed_s, vehicle.dissent = time_s, NONE, time_s, 0
     return time_s
@@ -47,7 +48,8 @@ def foreign_time(state: State, time_s: float) -> float:
     tally = state.tally[0]
     if time_s <= tally.now_s:
         return time_s
-    if tally.vehicles == 0 or agrees(state.settings[0], time_s, tally.now_s) or _outvotes(state, ELSEWHERE):
+    is_near = agrees(state.settings[0], time_s, tally.now_s)
+    if tally.vehicles == 0 or is_near or _outvotes(state, ELSEWHERE, math.inf):
         tally.now_s = time_s
     return float(tally.now_s)
 
@@ -68,15 +70,16 @@ def _vote(tally: Record) -> float:
 
 
 @kernel
-def _outvotes(state: State, key: int) -> bool:
+def _outvotes(state: State, key: int, elapsed_s: float) -> bool:
+    """A vehicle that disagrees again counts by the time since its last request, however many it makes."""
     tally, vote = state.tally[0], _vote(state.tally[0])
-    tally.support -= min(vote, state.settings[0].period_s / _LONE_VOICE_S) if key == tally.dissenter else vote
+    lone_vote = min(elapsed_s, state.settings[0].period_s) / _LONE_VOICE_S
+    tally.support -= min(vote, lone_vote) if key == tally.dissenter else vote
     tally.dissenter = key
     if tally.support >= 0 and not math.isnan(tally.now_s):
         return False
     tally.support = vote
-    for place in range(MAX_SUSPECTS):  # those who disagreed were right
-        state.suspects[place].counts[CLOCK] = 0
+    acquit(state.suspects, CLOCK)
     return True
 
 

@@ -35,7 +35,7 @@ SETTINGS = layout(
     reach_m=("f8", 4),  # the west, south, east and north edges of what the sites could serve
 )
 
-FAULTS = ("wrong_clocks", "wrong_positions", "wrong_rates")
+FAULTS = ("wrong_clocks", "wrong_positions", "wrong_rates", "wrong_signals")
 COUNTERS = (
     "measurements",
     "estimates",  # also the number of the newest ticket
@@ -70,14 +70,16 @@ TALLY = layout(
     agreements="i8",
     dissenter="i8",  # the key of the last vehicle to disagree
     unproven="i8",  # the same, until another shows it to be wrong
-    # The highest credible rate: see screening.py.
+    # The highest credible rate, and the usual signal: see screening.py.
     rates_seen="i8",
-    last_rater="i8",  # a vehicle's key
-    rates_in_a_row="i8",  # from that one
+    witnesses="i8",  # vehicles on the road that have sent a rate
+    leaps="f8",
     top_bps="f8",
     claim_bps="f8",
     claim_s="f8",
     claimant="i8",
+    signals_seen="i8",
+    level_dbm="f8",
 )
 
 CELL = layout(
@@ -109,6 +111,7 @@ VEHICLE = layout(
     seen_s="f8",  # the fleet's time at its last request
     agreed_s="f8",  # and when it last agreed with that
     dissent="i8",  # `agreements` when it last disagreed, or 0 if it has agreed since
+    dissent_s="f8",  # and the time that it then gave
     # Its last position, and how believable its positions and rates have been.
     fix_s="f8",
     x_m="f8",
@@ -116,7 +119,8 @@ VEHICLE = layout(
     odd_moves="f8",
     moved_m="f8",
     driven_m="f8",
-    doubted_rates="i8",
+    leaps="f8",
+    is_witness="?",
     reports="i8",
     recent_reports=("i8", RECENT_REPORTS),
     name=("u1", MAX_ID_BYTES),

@@ -1,11 +1,11 @@
-"""The vehicles that last sent a wrong clock, position or rate, for `status` to name."""
+"""The vehicles that last sent a wrong clock, position, rate or signal, for `status` to name."""
 
 from uactl.core.config import MAX_ID_BYTES
 from uactl.core.state.jit import kernel
 from uactl.core.state.records import FAULTS, MAX_SUSPECTS
 from uactl.core.state.tables import Array, Record
 
-CLOCK, POSITION, RATE = range(len(FAULTS))
+CLOCK, POSITION, RATE, SIGNAL = range(len(FAULTS))
 
 
 @kernel
@@ -19,9 +19,16 @@ def blame(suspects: Array, vehicle: Record, fault: int) -> None:
             place = other
     suspect = suspects[place]
     if suspect.key != vehicle.key:
-        for kind in range(RATE + 1):
+        for kind in range(SIGNAL + 1):
             suspect.counts[kind] = 0
     for letter in range(MAX_ID_BYTES):
         suspect.name[letter] = vehicle.name[letter]
     suspect.key, suspect.last = vehicle.key, newest + 1
     suspect.counts[fault] += 1
+
+
+@kernel
+def acquit(suspects: Array, fault: int) -> None:
+    """For when those who differed from the fleet turn out to have been right."""
+    for place in range(MAX_SUSPECTS):
+        suspects[place].counts[fault] = 0

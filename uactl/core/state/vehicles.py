@@ -20,7 +20,7 @@ def admit(state: State, key: int) -> int:
     tally.vehicles += 1
     _link_as_newest(state, row)
     vehicle = state.vehicles.rows[row]
-    vehicle.agreed_s, vehicle.dissent, vehicle.doubted_rates = math.nan, 0, 0
+    vehicle.agreed_s, vehicle.dissent, vehicle.leaps, vehicle.is_witness = math.nan, 0, 0.0, False
     vehicle.reports, vehicle.name[0], state.reports[row].heard = 0, 0, NONE
     for place in range(RECENT_REPORTS):
         vehicle.recent_reports[place] = NONE
@@ -34,6 +34,7 @@ def release(state: State, row: int) -> None:
     unindex(state.vehicles, row)
     state.vehicles.rows[row].older, tally.free_vehicle = tally.free_vehicle, row
     tally.vehicles -= 1
+    tally.witnesses -= state.vehicles.rows[row].is_witness
 
 
 @kernel

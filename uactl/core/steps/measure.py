@@ -5,7 +5,7 @@ import math
 from uactl.core.policies.interface import Policy, hear
 from uactl.core.state.jit import kernel
 from uactl.core.state.records import RECENT_REPORTS, State
-from uactl.core.state.screening import follow, is_placed
+from uactl.core.state.screening import follow, is_placed, screen_signals
 from uactl.core.state.streams import mix
 from uactl.core.state.tables import NONE, Array, Record, find
 from uactl.core.steps.learn import keep
@@ -57,6 +57,7 @@ def _take_in(state: State, policy: Policy, request: Record, ids: bytes, mark: in
     if is_newest and last.heard != NONE:
         infer_heading(report, last)
     report.placed, report.vehicle = is_placed(state, row, request), row
+    screen_signals(state, row, report)
     report.cell, report.ticket, report.offer, report.rate_bps, report.rate = NONE, NONE, NONE, math.nan, 0.0
     report.pilot = report.was_probed = False
     if hear(policy, state, report, is_newest) and report.placed:

@@ -47,14 +47,14 @@ def estimating_phase(paper: Paper, state: State, ticket: Record, offers: Array) 
 def updating_phase(paper: Paper, state: State, sample: Record) -> None:
     """Algorithm 2, for one sample. The UCB index is not stored: Algorithm 1 works it out."""
     square = square_of(paper.settings[0], sample)
-    context = context_row(paper, square)
+    context = context_row(paper, state, square)
     if context == NONE:
         state.tally[0].contexts_refused += 1
         return
     arm = paper.arms[context, sample.cell]
     arm.count += 1
     arm.average += (sample.rate - arm.average) / arm.count
-    if paper.settings[0].has_club:
+    if paper.settings[0].has_club and not paper.contexts.rows[context].is_reused:
         club_rule(paper, state, sample, square, context)
 
 

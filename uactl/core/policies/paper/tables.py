@@ -14,13 +14,28 @@ from uactl.core.errors import InvalidInput
 from uactl.core.state.jit import kernel
 from uactl.core.state.parts import Move, Part, Transfer
 from uactl.core.state.records import State
-from uactl.core.state.tables import NONE, Array, Record, Table, add, find, layout, new_table, reserve
+from uactl.core.state.streams import mix
+from uactl.core.state.tables import (
+    NONE,
+    Array,
+    Record,
+    Table,
+    add,
+    find,
+    index,
+    layout,
+    new_table,
+    reserve,
+    unindex,
+)
 
 TILE = 4
 TILE_AREA = TILE * TILE
 _CONTEXTS_PER_TILE = 8  # wedges reach beyond the roads, so tiles get twice the room that contexts do
 _COORDINATE_BITS = 27
 _TILE_BITS = 24
+_CANDIDATES = 16  # for eviction
+_IDLE_S = 3600.0  # before a context may be evicted
 
 _FROM_CONFIG = {
     "speed_bands": "i8",
@@ -29,6 +44,8 @@ _FROM_CONFIG = {
 }
 SETTINGS = layout(**_FROM_CONFIG, has_map="?", has_club="?", has_thompson="?", lowest_is_current="?")
 KEYED = layout(key="i8")
+# Bounds are found by their source's row, and outlive it. So a context in a row that is reused writes none.
+CONTEXT = layout(key="i8", used_s="f8", is_reused="?")
 ARM = layout(count="f8", average="f8")  # n_{D,j} and mu_{D,j}
 PULL = layout(count="f4", shortfall="f4")  # n^TS_j and mu^TS_j
 
@@ -87,7 +104,7 @@ class Paper(NamedTuple):
     def take_map(self, old: "Paper", transfer: Transfer, was: Config, config: Config) -> None:
         used, cells = old.rows_in_use(), transfer.moves["cell"]
         if (was.speed_bands, was.max_speed_mps) != (config.speed_bands, config.max_speed_mps):
-            transfer.losses += ["the map, since its speed bands change"] * bool(used["context"])
+            transfer.losses += ["the map, since speed_bands or max_speed_mps changes"] * bool(used["context"])
             return
         contexts, tiles = (
             min(used["context"], len(self.contexts.rows)),
@@ -98,15 +115,19 @@ class Paper(NamedTuple):
         wanted = np.isin(bounds["key"] % MAX_CELLS, cells.sources)
         kept = np.flatnonzero(on_kept & wanted)[: len(self.bounds.rows)]
         if contexts < used["context"]:
-            transfer.losses.append(f"{used['context'] - contexts:,} contexts, for which there is no room")
+            transfer.losses.append(
+                f"{used['context'] - contexts:,} contexts, for which max_contexts has no room"
+            )
         if len(kept) < wanted.sum():
-            transfer.losses.append(f"{wanted.sum() - len(kept):,} tiles of pseudo-rewards, for lack of room")
+            cap = "max_bounds" if len(kept) == len(self.bounds.rows) else "max_contexts"
+            transfer.losses.append(f"{wanted.sum() - len(kept):,} tiles of pseudo-rewards, beyond {cap}")
         transfer.moves |= {
             "context": Move.first(contexts),
             "tile": Move.first(tiles),
             "bound": Move(kept, np.arange(len(kept))),
         }
         transfer.copy(old, self, of_map=True)
+        self.arms["average"][:contexts] = np.minimum(self.arms["average"][:contexts], 1.0)
         bounds, lowest = self.bounds.rows[: len(kept)], self.lowest[:tiles]
         bounds["key"] += cells.relink(bounds["key"] % MAX_CELLS) - bounds["key"] % MAX_CELLS
         if transfer.scale != 1 or was.infraction_probability != config.infraction_probability:
@@ -132,7 +153,7 @@ def new_paper(config: Config) -> Paper:
     across = int(config.max_range_m / config.grid_m) * 2 + 4  # the most rows and columns that a wedge has
     paper = Paper(
         settings=reserve(1, SETTINGS),
-        contexts=new_table(contexts, KEYED),
+        contexts=new_table(contexts, CONTEXT),
         arms=reserve((contexts, cells), ARM),
         tiles=new_table(tiles, KEYED),
         lowest=reserve((tiles, cells, TILE_AREA), "f4"),
@@ -177,11 +198,36 @@ def find_context(paper: Paper, context: Record) -> tuple[int, int, int]:
 
 
 @kernel
-def context_row(paper: Paper, square: Square) -> int:
-    """The context's row, made if need be; NONE if the table is full."""
+def context_row(paper: Paper, state: State, square: Square) -> int:
+    """The context's row, made if need be; NONE if the table is full of contexts that are in use."""
     key = _grid_key(square.x, square.y, square.band)
     row = find(paper.contexts, key)
-    return add(paper.contexts, key) if row == NONE else row
+    if row == NONE:
+        row = add(paper.contexts, key)
+    if row == NONE:
+        row = _evict(paper, state, key)
+    if row != NONE:
+        paper.contexts.rows[row].used_s = state.tally[0].now_s
+    return row
+
+
+@kernel
+def _evict(paper: Paper, state: State, key: int) -> int:
+    """Give the key the row of the longest idle of a few contexts drawn at random. The paper has no cap."""
+    rows, tally = paper.contexts.rows, state.tally[0]
+    stream, row, longest_s = mix(tally.contexts_evicted, tally.contexts_refused), NONE, _IDLE_S
+    for draw in range(_CANDIDATES):
+        other = mix(stream, draw) % len(rows)
+        if abs(tally.now_s - rows[other].used_s) > longest_s:
+            row, longest_s = other, abs(tally.now_s - rows[other].used_s)
+    if row != NONE:
+        unindex(paper.contexts, row)
+        index(paper.contexts, row, key)
+        rows[row].is_reused = True
+        for arm in paper.arms[row]:
+            arm.count = arm.average = 0.0
+        tally.contexts_evicted += 1
+    return row
 
 
 @kernel
