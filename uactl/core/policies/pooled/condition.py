@@ -11,6 +11,7 @@ from uactl.core.state.tables import Record
 _BEST = 1e9
 _LEAST_KEPT = 0.9  # at each sample, so that the few samples of a small fleet add up too
 _OUTLIER = 3.0
+_SILENCE_STEP = 0.1
 
 
 @kernel
@@ -40,3 +41,17 @@ def note_condition(
     prior = settings.condition_prior * typical * typical
     change = (condition.cross + prior) / (condition.square + prior) - 1
     condition.factor = min(1 + change * change**4 / (change**4 + settings.condition_gate**4), _BEST)
+
+
+@kernel
+def note_silence(condition: Record, state: State, report: Record, is_unheard: bool) -> None:
+    """Vehicles that send reports never try a failed site. It shows by going unheard where it was heard."""
+    if agrees(state.settings[0], report.fleet_s, state.tally[0].now_s):
+        condition.silence += _SILENCE_STEP * (is_unheard - condition.silence)
+        condition.silence, condition.silent_s = condition.silence * (condition.silence > 1e-6), report.fleet_s
+
+
+@kernel
+def silent_risk(settings: Record, condition: Record, time_s: float) -> float:
+    """The chance that the site is off. A few omissions are no sign of that, and stale news fades."""
+    return float(condition.silence**4 / (1 + abs(time_s - condition.silent_s) / settings.staleness_s))

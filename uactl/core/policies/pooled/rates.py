@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from uactl.core.policies.pooled.risk import add_try
 from uactl.core.policies.pooled.squares import epoch_of, weigh
-from uactl.core.policies.pooled.tables import EMPTY, FINE, GRID, MOTION, Pooled
+from uactl.core.policies.pooled.tables import EMPTY, FINE, GRID, MOTION, TERMS, Pooled
 from uactl.core.state.jit import kernel
 from uactl.core.state.records import State
 from uactl.core.state.screening import top_rate
@@ -113,10 +113,15 @@ def add_rate(pooled: Pooled, state: State, rows: Array, slot: int, sample: Recor
 @kernel
 def add_prior(pooled: Pooled, state: State, band: int, sample: Record, doubt: float) -> None:
     highest = _POISONED * top_rate(state)
-    _count(pooled.overall[0], sample.rate, highest, doubt)
-    _count(
-        pooled.by_cell[sample.cell] if band == NONE else pooled.by_distance[band], sample.rate, highest, doubt
-    )
+    if pooled.overall[0].squares > highest * pooled.overall[0].total:
+        _forget_fits(pooled)
+    _count(pooled.overall[0], sample.rate, doubt)
+    _count(pooled.by_cell[sample.cell] if band == NONE else pooled.by_distance[band], sample.rate, doubt)
+
+
+@kernel
+def is_poisoned(state: State, rate: float) -> bool:
+    return bool(rate > _POISONED * top_rate(state))
 
 
 @kernel
@@ -134,9 +139,28 @@ def _motion_factor(motion: Record, grid: Record, settings: Record, scale: Scale,
 
 
 @kernel
-def _count(moments: Record, rate: float, highest: float, doubt: float) -> None:
-    if moments.squares > highest * moments.total:
-        moments.count = moments.total = moments.squares = 0.0
+def _forget_fits(pooled: Pooled) -> None:
+    """All of them went by the poisoned scale. A square is cleared when it is next taught."""
+    _clear(pooled.overall[0])
+    for moments in pooled.by_distance:
+        _clear(moments)
+    for cell in range(len(pooled.by_cell)):
+        _clear(pooled.by_cell[cell])
+        pooled.conditions[cell].cross = pooled.conditions[cell].square = pooled.conditions[cell].factor = 0.0
+    for curve in pooled.curves:
+        for i in range(TERMS):
+            curve.change[i] = 0.0
+            for j in range(TERMS):
+                curve.learned[i, j] = 0.0
+
+
+@kernel
+def _clear(moments: Record) -> None:
+    moments.count = moments.total = moments.squares = 0.0
+
+
+@kernel
+def _count(moments: Record, rate: float, doubt: float) -> None:
     moments.count += 1
     moments.total += rate
     moments.squares += rate * rate

@@ -3,6 +3,7 @@
 import math
 
 from uactl.core.policies.interface import hear
+from uactl.core.policies.pooled.condition import note_silence, silent_risk
 from uactl.core.policies.pooled.neighbours import claim_slot, slot_of
 from uactl.core.policies.pooled.risk import add_try, pooled_risk
 from uactl.core.policies.pooled.squares import epoch_of, make_rows, weigh
@@ -12,6 +13,7 @@ from uactl.core.state.records import MAX_SIGNALS, State, is_usable
 from uactl.core.state.tables import NONE, Array, Record
 
 _LEVEL_REPORTS = 2000.0  # that the fleet's mean signal remembers
+_EXPECTED = 0.5  # below this risk, a cell should be in a report
 
 
 @hear.register(Pooled)
@@ -46,6 +48,8 @@ def _hear(pooled: Pooled, state: State, report: Record, is_newest: bool) -> bool
         if place == NONE and cell == serving and omits_serving(pooled.trips[report.vehicle]):
             continue
         links[cell].feared = pooled_risk(pooled.sums, settings, rows, slot, 0.0)
+        if place != NONE or (links[cell].feared < _EXPECTED and pooled.sums[rows[GRID]].heard[slot] > 2):
+            note_silence(pooled.conditions[cell], state, report, place == NONE)
         for row in rows:
             add_try(pooled.sums[row], settings, slot, weight, place == NONE)
         if place != NONE:
@@ -133,6 +137,7 @@ def foresee(
         told = settings.omitted_risk
         risk += min(settings.omission_share, 1.0) * recent * (1 - feared) * (1 - risk)
     else:
+        risk += (1 - risk) * silent_risk(settings, pooled.conditions[cell], ticket.fleet_s)
         told = settings.named_risk if cell == ticket.previous else risk
     grid, fine = (
         pooled.sums[EMPTY if slot == NONE else rows[GRID]],

@@ -62,7 +62,8 @@ NEIGHBOURS = layout(
 )
 # Rates, and tries at places that the map knew little of.
 MOMENTS = layout(count="f8", total="f8", squares="f8", tries="f8", lost="f8")
-CONDITION = layout(cross="f8", square="f8", factor="f8", measured_s="f8")  # a factor of 0 before any fit
+# A factor of 0 before any fit. `silence` is the share of recent reports that lacked the cell unexpectedly.
+CONDITION = layout(cross="f8", square="f8", factor="f8", measured_s="f8", silence="f8", silent_s="f8")
 # A Kalman filter, as its change from the prior, so that zeros are a fresh one.
 CURVE = layout(change=("f8", TERMS), learned=("f8", (TERMS, TERMS)))
 RADIO = layout(
@@ -172,7 +173,9 @@ class Pooled(NamedTuple):
         squares = old.squares.rows[: old.squares.used[0]]
         kept = np.sort(_most_useful_first(squares)[: len(self.squares.rows)])
         if len(kept) < len(squares):
-            transfer.losses.append(f"the {len(squares) - len(kept):,} least useful squares, for lack of room")
+            transfer.losses.append(
+                f"the {len(squares) - len(kept):,} least useful squares, beyond max_contexts"
+            )
         transfer.moves["square"] = Move(kept, np.arange(len(kept)), missing=EMPTY)
         transfer.copy(old, self, of_map=True)
         taken = self.squares.rows[: len(kept)]

@@ -13,6 +13,7 @@ from uactl.core.policies.pooled.rates import (
     add_rate,
     distance_band,
     has_scale,
+    is_poisoned,
     pooled_miss,
     pooled_rate,
     priors,
@@ -66,6 +67,8 @@ def _compare(pooled: Pooled, state: State, sample: Record, outlook: Record) -> f
     )
     curve = curve_of(pooled, has_signal)
     predicted = crowded_rate(curve, outlook)
+    if is_poisoned(state, predicted):
+        return 0.0
     likely = predicted * (1 - outlook.risk) if has_signal else predicted
     note_condition(condition, settings, state, sample, likely, scale_of(pooled.overall[0]).typical)
     if outlook.gap_db > 0:
