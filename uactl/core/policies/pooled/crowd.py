@@ -16,7 +16,7 @@ _TAN_HALF_SECTOR = math.tan(math.pi / SECTORS)
 
 
 @kernel
-def sector_of(site: Record, context: Record) -> int:
+def _sector_of(site: Record, context: Record) -> int:
     """One of eight, centred on the compass points. Without both positions there is only one."""
     east_m, north_m = context.x_m - site.x_m, context.y_m - site.y_m
     if abs(north_m) < _TAN_HALF_SECTOR * abs(east_m):
@@ -72,10 +72,9 @@ def recount(pooled: Pooled, state: State) -> None:
 
 
 @kernel
-def note_crowd(
-    pooled: Pooled, state: State, context: Record, cell: int, sector: int, outlook: Record
-) -> None:
-    """The cell's load, and what its beam toward the sector takes in from its own vehicles and the rest."""
+def note_crowd(pooled: Pooled, state: State, context: Record, cell: int, outlook: Record) -> None:
+    """The cell's load, and what its beam toward the context takes in from its own vehicles and the rest."""
+    sector = outlook.sector = _sector_of(state.cells[cell], context)
     near, whole, leak = (
         pooled.crowds[cell, sector],
         pooled.crowds[cell, SECTORS],

@@ -10,8 +10,7 @@ rates. Cells that serve in turn give a sharing near 1 and a small b; one band fo
 import math
 from typing import NamedTuple
 
-from uactl.core.policies.pooled.crowd import UNIT
-from uactl.core.policies.pooled.tables import GAIN, HEADROOM, INSIDE, OUTSIDE, SECTORS, SHARING, TERMS, Pooled
+from uactl.core.policies.pooled.tables import GAIN, HEADROOM, INSIDE, OUTSIDE, SHARING, TERMS, Pooled
 from uactl.core.state.jit import kernel
 from uactl.core.state.tables import Record
 
@@ -56,35 +55,6 @@ def crowded_rate(curve: Curve, outlook: Record) -> float:
     nats = math.log1p(outlook.snr / din(curve, outlook.outside, outlook.inside))
     share = math.exp(-curve.sharing * math.log1p(outlook.load)) if outlook.load else 1.0
     return float(curve.gain * outlook.per_nat * nats * share)
-
-
-@kernel
-def cost_to_others(pooled: Pooled, curve: Curve, cell: int, sector: int, outlook: Record) -> float:
-    """The sum of log rates that the cell's vehicles lose if this one joins them, and not some other cell.
-
-    They lose turns. But they hear it in either case, so where cells serve in turn they also gain quiet.
-    """
-    settings, near, whole = pooled.settings[0], pooled.crowds[cell, sector], pooled.crowds[cell, SECTORS]
-    if outlook.load == 0:
-        return 0.0
-    leak, loudness = settings.sector_leak, outlook.snr * (1 - outlook.risk)
-    harm = _harm(curve, near.count, near.nats, outlook.outside, outlook.inside, loudness)
-    outside = (leak * near.outside + settings.spill * (whole.outside - near.outside)) / UNIT
-    inside = (leak * near.inside + settings.spill * (whole.inside - near.inside)) / UNIT
-    harm += _harm(curve, whole.count - near.count, whole.nats - near.nats, outside, inside, leak * loudness)
-    turns = curve.sharing * outlook.load / (outlook.load + 0.45)  # within 0.02 of n log(1 + 1 / n)
-    return float(settings.harm_price * harm + settings.load_price * turns)
-
-
-@kernel
-def _harm(curve: Curve, count: int, nats: int, outside: float, inside: float, loudness: float) -> float:
-    """To a group of vehicles, each taken to have the group's mean signal."""
-    if count == 0:
-        return 0.0
-    snr, before = math.exp(nats / (count * UNIT)), din(curve, outside, inside * (count - 1) / count)
-    apart = math.log1p(snr / (before + curve.outside * loudness))
-    together = math.log1p(snr / (before + curve.inside * loudness))
-    return count * math.log(apart / together)
 
 
 @kernel

@@ -2,9 +2,12 @@
 
 import math
 
+from uactl.core.policies.pooled.curve import NATS_PER_DB
 from uactl.core.policies.pooled.tables import EMPTY, SPOT, Pooled
 from uactl.core.state.jit import kernel
 from uactl.core.state.tables import NONE, Array, Record
+
+LIKELY = 0.5  # below this risk, a cell is likely to hold
 
 _UNEXPLAINED = 0.01  # the share of links that are lost for neither reason
 _MOST_TOLERANCE = 2.5
@@ -12,11 +15,16 @@ _MOST_TOLERANCE = 2.5
 
 @kernel
 def pooled_risk(sums: Array, settings: Record, rows: Array, slot: int, prior: float) -> float:
-    """The share of its tries that the cell lost here, each square's shrunk toward the one around it."""
+    """The share of its tries that the cell lost here, each square's shrunk toward the one around it.
+
+    A square's tries leave out those of the next one in, or a single report would count five times.
+    """
     risk, shrinkage = prior, settings.risk_shrinkage
-    for level in range(SPOT + 1):
-        square = sums[EMPTY if slot == NONE else rows[level]]
-        risk = (float(square.lost[slot]) + shrinkage * risk) / (float(square.tries[slot]) + shrinkage)
+    for level in range(SPOT + 1 if slot != NONE else 0):
+        square, inner = sums[rows[level]], sums[EMPTY if level == SPOT else rows[level + 1]]
+        tries = max(float(square.tries[slot]) - float(inner.tries[slot]), 0.0)
+        lost = min(max(float(square.lost[slot]) - float(inner.lost[slot]), 0.0), tries)
+        risk = (lost + shrinkage * risk) / (tries + shrinkage)
     return risk
 
 
@@ -40,9 +48,30 @@ def drowning_risk(gap_db: float, tolerance_db: float) -> float:
 
 
 @kernel
-def note_link(pooled: Pooled, outlook: Record, is_lost: bool) -> None:
-    """Raise the tolerance a little for a link that held, and lower it for a loss that the gap explains."""
-    radio, drowning = pooled.radio[0], drowning_risk(outlook.gap_db, tolerance_db(pooled))
-    blame = drowning / (drowning + outlook.risk + _UNEXPLAINED)
-    step = pooled.settings[0].tolerance_step * (-blame * (1 - drowning) if is_lost else drowning)
-    radio.tolerance = min(max(radio.tolerance + step, -_MOST_TOLERANCE), _MOST_TOLERANCE)
+def note_gap(pooled: Pooled, trip: Record, report: Record, place: int, elapsed_s: float) -> None:
+    """Learn from the serving cell's gap in a report. Since a link takes some seconds to fail, only a gap
+    that it has borne for that long raises the tolerance."""
+    settings, others = pooled.settings[0], 1e-9
+    for other in range(report.heard):
+        if other != place:
+            others += math.exp((float(report.rsrp_dbm[other]) - float(report.rsrp_dbm[place])) * NATS_PER_DB)
+    gap_db = max(math.log(others) / NATS_PER_DB, 0.0)
+    trip.borne_db = min(trip.borne_db + gap_db * elapsed_s / settings.borne_s, gap_db)
+    if trip.is_carried:
+        excess = min(max(2 * trip.borne_db / tolerance_db(pooled) - 1, 0.0), 1.0)
+        _shift(pooled.radio[0], settings.tolerance_rise * excess * min(elapsed_s, 1.0))
+    else:
+        note_loss(pooled, gap_db, 0.0)
+
+
+@kernel
+def note_loss(pooled: Pooled, gap_db: float, other_risk: float) -> None:
+    """Lower the tolerance for a link that carried nothing, as far as its gap explains that."""
+    drowning = drowning_risk(gap_db, tolerance_db(pooled))
+    blame = drowning / (drowning + other_risk + _UNEXPLAINED)
+    _shift(pooled.radio[0], -pooled.settings[0].tolerance_fall * blame * (1 - drowning))
+
+
+@kernel
+def _shift(radio: Record, step: float) -> None:
+    radio.tolerance = min(max(radio.tolerance + step, 0.0), _MOST_TOLERANCE)

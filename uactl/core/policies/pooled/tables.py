@@ -12,7 +12,6 @@ import numpy as np
 from uactl.core.config import Config
 from uactl.core.policies.pooled.tuning import RETIRED, Tuning, checked
 from uactl.core.state.parts import Move, Part, Transfer
-from uactl.core.state.records import MAX_SIGNALS
 from uactl.core.state.tables import NONE, Array, Table, layout, new_table, reserve
 
 SLOTS = 16
@@ -20,6 +19,7 @@ MOST_OFFERS = SLOTS + 4  # room for a few cells that have no slot
 EMPTY = 0  # the row that stands for every square without samples, and stays zero
 SECTORS = 8  # around a site
 DISTANCE_BANDS = 64
+GAP_BANDS, LEVEL_BANDS, AGE_BANDS = 5, 4, 3  # of a reported cell
 VISITOR_PERIODS = 4
 EPOCHS_PER_HALF_LIFE = 4
 
@@ -34,6 +34,8 @@ COORDINATE_BITS = 28  # a key is x and y, each offset by half of that range, and
 # What the curve learns: see curve.py.
 GAIN, HEADROOM, OUTSIDE, INSIDE, SHARING = range(5)
 TERMS = SHARING + 1
+# What one report foretells of the next: see reports.py.
+SIGNAL, OMISSION = range(2)
 
 SETTINGS = layout(**dict.fromkeys(Tuning._fields, "f8"), memory_s="f8", is_fair="?")
 SQUARE = layout(
@@ -70,7 +72,12 @@ RADIO = layout(
     reports="f8",
     level_dbm="f8",  # the mean of their strongest signals
     tolerance="f8",  # the log of the factor by which links have proved to bear more than `tolerance_db`
+    steps="f8",  # from a vehicle's report to its next,
+    steps_s="f8",  # and their time
+    cross=("f8", 2),  # the sums of least squares, for SIGNAL and OMISSION
+    squares=("f8", 2),
 )
+FADING = layout(stayed_s="f8", went="f8")  # how long cells have stayed in reports, and how many then went
 VISITORS = layout(period="i8", count="f8")  # other controllers' vehicles on a cell
 # In whole numbers, so that taking a vehicle out leaves no rounding behind.
 CROWD = layout(count="i8", nats="i8", inside="i8", outside="i8")
@@ -79,7 +86,10 @@ TRIP = layout(
     piloted="f8",  # 1 after a pilot, and fading
     time_s="f8",  # of its last period
     names_serving="f8",  # positive while most of its reports name the serving cell
-    offset_db=("f4", MAX_SIGNALS),  # of its newest report from the map
+    serving="i2",
+    left="i2",  # the cell before that,
+    left_s="f8",  # and when it was left
+    borne_db="f4",  # the gap that its link has borne for some seconds
     # What it adds to the crowds.
     snr=("f4", MOST_OFFERS),
     cells=("i2", MOST_OFFERS),
@@ -94,7 +104,7 @@ LINK = layout(
     shortfall="f4",  # how far the vehicle's rates on a cell fell short,
     weight="f4",  # and the evidence for that
     failed="f4",  # 1 after the cell gave it nothing, and fading
-    feared="f4",  # the map's risk at the place of its newest report
+    named_s="f4",  # for how long its reports have named the cell
 )
 PERIOD = layout(rows=("i4", LEVELS), best_rate="f4", slots=("i1", MOST_OFFERS))
 # What an offer was made of, which its rate is later compared with.
@@ -104,11 +114,14 @@ OUTLOOK = layout(
     per_nat="f4",  # the rate for each unit of log(1 + SINR)
     miss="f4",
     doubt="f4",
-    risk="f4",
-    gap_db="f4",
+    risk="f4",  # of going unheard, or giving nothing
+    gap_db="f4",  # below the sum of the other cells
+    whole_risk="f4",  # with that of being drowned by them
     load="f4",
     inside="f4",
     outside="f4",
+    sector="i2",
+    objection="i2",
 )
 
 _MOMENT_RATES = {"total": 1, "squares": 2}
@@ -129,9 +142,12 @@ class Pooled(NamedTuple):
     conditions: Annotated[Array, Part("cell", rates={"cross": 2, "square": 2})]
     curves: Annotated[Array, Part()]  # for cells known by their rates alone, and by their signal
     radio: Annotated[Array, Part()]  # one
+    fading: Annotated[Array, Part()]  # for each mix of the bands
     visitors: Annotated[Array, Part("cell")]  # [cell, period % VISITOR_PERIODS]
     crowds: Array  # [cell, sector], and last their sum
-    trips: Annotated[Array, Part("vehicle", links={"cells": "cell", "booked": "cell"})]
+    trips: Annotated[
+        Array, Part("vehicle", links={"cells": "cell", "booked": "cell", "serving": "cell", "left": "cell"})
+    ]
     links: Annotated[Array, Part("vehicle", "cell")]
     periods: Annotated[Array, Part("ticket", rates={"best_rate": 1})]
     outlooks: Annotated[Array, Part("ticket", "offer", rates={"per_nat": 1})]
@@ -226,6 +242,7 @@ def new_pooled(config: Config) -> Pooled:
         conditions=reserve(cells, CONDITION),
         curves=reserve(2, CURVE),
         radio=reserve(1, RADIO),
+        fading=reserve(GAP_BANDS * LEVEL_BANDS * AGE_BANDS, FADING),
         visitors=reserve((cells, VISITOR_PERIODS), VISITORS),
         crowds=reserve((cells, SECTORS + 1), CROWD),
         trips=reserve(config.max_vehicles + 1, TRIP),

@@ -4,22 +4,21 @@ import math
 
 from uactl.core.policies.interface import teach
 from uactl.core.policies.pooled.condition import note_condition
-from uactl.core.policies.pooled.crowd import add_visitor, note_crowd, sector_of
+from uactl.core.policies.pooled.crowd import add_visitor, note_crowd
 from uactl.core.policies.pooled.curve import crowded_rate, curve_of, fit
 from uactl.core.policies.pooled.neighbours import claim_slot
-from uactl.core.policies.pooled.offers import note_alone
+from uactl.core.policies.pooled.outlook import note_alone
 from uactl.core.policies.pooled.rates import (
     add_prior,
     add_rate,
     distance_band,
     has_scale,
     is_poisoned,
-    pooled_miss,
     pooled_rate,
     priors,
     scale_of,
 )
-from uactl.core.policies.pooled.risk import note_link
+from uactl.core.policies.pooled.risk import note_loss
 from uactl.core.policies.pooled.signals import mapped_signal
 from uactl.core.policies.pooled.squares import make_rows
 from uactl.core.policies.pooled.tables import LEVELS, REGION, Pooled
@@ -60,19 +59,16 @@ def _teach(pooled: Pooled, state: State, sample: Record) -> bool:
 @kernel
 def _compare(pooled: Pooled, state: State, sample: Record, outlook: Record) -> float:
     """Learn from how the rate differs from its outlook, and return the log of what the curve missed."""
-    settings, condition, has_signal = (
-        pooled.settings[0],
-        pooled.conditions[sample.cell],
-        not math.isnan(outlook.signal_dbm),
-    )
+    settings, condition = pooled.settings[0], pooled.conditions[sample.cell]
+    has_signal = not math.isnan(outlook.signal_dbm)
     curve = curve_of(pooled, has_signal)
     predicted = crowded_rate(curve, outlook)
     if is_poisoned(state, predicted):
         return 0.0
     likely = predicted * (1 - outlook.risk) if has_signal else predicted
     note_condition(condition, settings, state, sample, likely, scale_of(pooled.overall[0]).typical)
-    if outlook.gap_db > 0:
-        note_link(pooled, outlook, sample.rate == 0)
+    if sample.rate == 0 and outlook.gap_db > 0 and sample.cell != state.tickets[sample.ticket].previous:
+        note_loss(pooled, outlook.gap_db + 0.0, outlook.risk + 0.0)
     if not sample.rate * predicted > 0:
         return float(outlook.miss)
     error = math.log(sample.rate / predicted)
@@ -91,8 +87,7 @@ def _look_back(
     prior = priors(pooled, scale, sample.cell, band)[0]
     mean_rate, outlook.doubt = pooled_rate(sums, settings, scale, rows, slot, prior)
     outlook.signal_dbm, outlook.risk, outlook.gap_db = mapped_signal(sums, settings, rows, slot)[0], 0.0, 0.0
-    miss = pooled_miss(sums, settings, rows, slot)
-    note_alone(settings, scale, curve_of(pooled, True).noise_dbm, outlook, mean_rate, miss)
-    note_crowd(pooled, state, sample, sample.cell, sector_of(state.cells[sample.cell], sample), outlook)
+    note_alone(pooled, scale, curve_of(pooled, True).noise_dbm, rows, slot, outlook, mean_rate)
+    note_crowd(pooled, state, sample, sample.cell, outlook)
     if sample.ticket == NONE and not sample.pilot:
         outlook.load = max(outlook.load - 1, 0.0)  # it is one of the visitors itself

@@ -14,7 +14,7 @@ RETIRED = (
 # These divide, so they cannot be 0.
 _POSITIVE = (
     *("shrinkage", "miss_shrinkage", "condition_s", "condition_prior", "condition_gate", "staleness_s"),
-    *("signal_shrinkage", "risk_shrinkage", "map_reports", "report_m", "report_s", "tolerance_db"),
+    *("signal_shrinkage", "risk_shrinkage", "map_reports", "return_s", "borne_s", "report_s", "tolerance_db"),
     *("typical_nats", "curve_scatter", "tie", "shortfall_s", "failure_s", "draw_periods"),
 )
 _HIGHEST = 1e12
@@ -45,30 +45,35 @@ class Tuning(NamedTuple):
 
     # The shrinkage of the maps of signal, of risk, and of what the curve misses.
     signal_shrinkage: float = 1.5
-    risk_shrinkage: float = 0.7
+    risk_shrinkage: float = 0.4
     miss_shrinkage: float = 8.0
     # A square remembers about so many reports, so that it follows a change.
     most_reports: float = 100.0
     # So many reports from a place count as much as the vehicle's own last one from elsewhere.
-    map_reports: float = 1.0
-    # How far and how long a report holds, and its weight against the map at its own place and time.
-    report_m: float = 3.0
+    map_reports: float = 0.5
+    # How long a report holds without a map, and its weight against a sure map at its own time.
     report_s: float = 10.0
     report_trust: float = 0.8
-    # The share of a report's difference from the map that travels on with the vehicle.
-    offset_share: float = 0.3
-    omission_share: float = 0.2
-    relief: float = 1.0
+    # The share of that weight that lasts until the next report, before reports have shown it.
+    persistence: float = 0.5
+    persistence_scale: float = 1.0
+    first_fading: float = 0.05
+    fading_caution: float = 2.0
+    forgiveness: float = 1.0
+    return_loss: float = 0.5
+    return_s: float = 4.0
+    tolerance_fall: float = 0.1
+    borne_s: float = 3.0
+    sum_power: float = 1.0
 
     # The risk of a cell that a report names, of one that it omits, and of any before the first rate.
-    named_risk: float = 0.02
     omitted_risk: float = 0.9
     first_risk: float = 0.02
     # How many reports a rate of zero counts for.
     loss_weight: float = 2.0
     # Half of all links fail this far below the other cells, until some show otherwise; and how fast they do.
     tolerance_db: float = 8.0
-    tolerance_step: float = 0.15
+    tolerance_rise: float = 0.3
     # The log rate that is lost with the link: by staying, by a failed handover, and `ahead_s` from now.
     stay_loss: float = 6.0
     move_loss: float = 12.0
@@ -84,17 +89,15 @@ class Tuning(NamedTuple):
     curve_drift: float = 1e-5
     backfit: float = 0.5
     # How loud a vehicle is in a site's beam toward another sector.
-    sector_leak: float = 0.05
-    spill: float = 0.5
+    sector_leak: float = 0.1
     # The share that a vehicle pays of what its interference and its turns cost the others.
-    harm_price: float = 0.8
+    quiet_price: float = 1.0
     load_price: float = 0.7
     # What staying is worth, in log rate, while no pilots arrive.
     stay: float = 0.1
     # A cell that has just answered a pilot keeps at least this share of its rate, whatever its risk.
     piloted_share: float = 0.9
     signal_spread: float = 0.3
-    blind_price: float = 1.0
 
     # A rate's own scatter, and how much the map's doubt adds to it, as variances for choosing the probe.
     scatter: float = 0.09
@@ -105,7 +108,7 @@ class Tuning(NamedTuple):
     # How long a vehicle's own shortfall lasts, and how much of a new one it takes in.
     shortfall_s: float = 2.5
     trust: float = 0.95
-    data_trust: float = 0.5
+    data_trust: float = 0.3
     # How long it shuns a cell that gave it nothing, and the log rate that the cell loses at first.
     failure_s: float = 4.0
     failure_loss: float = 6.0

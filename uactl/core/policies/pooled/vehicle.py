@@ -24,8 +24,9 @@ def _start_trip(pooled: Pooled, state: State, vehicle: int) -> None:
     trip = pooled.trips[vehicle]
     trip.piloted = trip.names_serving = 0.0
     trip.is_moving = trip.is_carried = False
+    trip.serving = trip.left = NONE
     for link in pooled.links[vehicle]:
-        link.shortfall = link.weight = link.failed = link.feared = 0.0
+        link.shortfall = link.weight = link.failed = link.named_s = 0.0
 
 
 @accept.register(Pooled)
