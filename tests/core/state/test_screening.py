@@ -8,6 +8,7 @@ import pytest
 
 from tests.core.state.fleet import (
     FAULTY,
+    NAMES,
     NOW_S,
     POSITIONS,
     RATES,
@@ -21,7 +22,7 @@ from tests.core.state.fleet import (
     then,
     warm,
 )
-from uactl import Context, Controller, Samples
+from uactl import Cell, Context, Controller, Samples
 
 both_feeds = pytest.mark.parametrize("reports", [True, False], ids=["reports", "pilots"])
 any_max_rate = pytest.mark.parametrize("max_rate_bps", [1.6e9, 1e18])
@@ -50,6 +51,32 @@ def test_a_receiver_that_finds_its_fix_again_is_not_blamed():
         return sent._replace(y_m=3000.0) if sent.time_s % 60 == 0 else sent
 
     assert beside_a_twin(jumps)[0].status().suspects == {}
+
+
+def jump_about(controller, vehicles, seconds):
+    for second in seconds:
+        x_m, y_m = np.random.default_rng(second).uniform(0, 1000, (2, len(vehicles)))
+        controller.estimate_batch(vehicles, time_s=NOW_S + second, x_m=x_m, y_m=y_m, speed_mps=6)
+
+
+@pytest.mark.parametrize("fleet", [1, 8])
+def test_positions_may_jump_about_if_the_whole_fleet_s_do(fleet):
+    jump_about(controller := Controller(road_config()), cars(fleet), range(200))
+    assert controller.status().counters["wrong_positions"] == 0
+
+
+def test_positions_that_jump_about_are_named_in_a_fleet_that_drives():
+    controller = warm(4)
+    for second in then(40):
+        drive(controller, cars(4)[1:], [second])
+        jump_about(controller, [FAULTY], [second])
+    assert list(controller.status().suspects) == [FAULTY]
+
+
+def test_centimetres_are_named_even_in_a_fleet_of_one():
+    controller = Controller(road_config(cells=[Cell(name) for name in NAMES]))
+    drive(controller, [FAULTY], range(40), POSITIONS["centimetres"])
+    assert list(controller.status().suspects) == [FAULTY]
 
 
 def test_a_vehicle_whose_positions_are_mended_teaches_the_map_again():

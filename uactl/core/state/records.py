@@ -70,7 +70,8 @@ TALLY = layout(
     agreements="i8",
     dissenter="i8",  # the key of the last vehicle to disagree
     unproven="i8",  # the same, until another shows it to be wrong
-    # The highest credible rate, and the usual signal: see screening.py.
+    # What is usual in the fleet's moves, rates and signals: see screening.py.
+    plain_moves="f8",  # the share that are not far longer than the speed says
     rates_seen="i8",
     witnesses="i8",  # vehicles on the road that have sent a rate
     leaps="f8",
@@ -116,6 +117,8 @@ VEHICLE = layout(
     fix_s="f8",
     x_m="f8",
     y_m="f8",
+    east="f8",  # the direction of its last move
+    north="f8",
     odd_moves="f8",
     moved_m="f8",
     driven_m="f8",

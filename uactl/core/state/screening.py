@@ -18,6 +18,7 @@ _JUMP_M, _FASTEST_MPS = 2000.0, 150.0  # no vehicle moves further than the one p
 _MOST_ODD_MOVES = 3.5  # lately; a few are a receiver that finds its fix again
 _KEPT = 0.9  # of a vehicle's record of moves, at each new one
 _ENOUGH_DRIVEN_M = 50.0  # to compare with the distance between its positions
+_FLEET_MOVES = 32  # that `plain_moves` remembers
 
 _FIRST_RATES = 32  # before which too few are known to call one absurd
 _ABOVE_THE_FLEET, _ABOVE_THE_RANGE = 100.0, 4.0
@@ -34,29 +35,31 @@ _LEVEL_REPORTS = 1000  # that the fleet's mean signal remembers
 
 
 @kernel
-def follow(vehicle: Record, context: Record) -> None:
+def follow(tally: Record, vehicle: Record, context: Record) -> None:
     """Take in a vehicle's next position, and judge its positions by whether they move as a vehicle's do.
 
     Degrees or kilometres given as metres move far less than its speed says, centimetres far more, and feet
-    3.3 times as far along its heading. Positions that stand still may be right, with a stale speed.
+    3.3 times as far along its heading. Positions that stand still may be right, with a stale speed. So may
+    those that jump about, if the whole fleet's do, as in a test or a shuffled log.
     """
     if math.isnan(context.x_m):
         return
-    elapsed_s, east_m, north_m = (
-        abs(context.time_s - vehicle.fix_s),
-        context.x_m - vehicle.x_m,
-        context.y_m - vehicle.y_m,
-    )
-    moved_m = math.sqrt(east_m * east_m + north_m * north_m)
+    east_m, north_m = context.x_m - vehicle.x_m, context.y_m - vehicle.y_m
+    moved_m, elapsed_s = math.sqrt(east_m * east_m + north_m * north_m), abs(context.time_s - vehicle.fix_s)
     if moved_m > 0:  # which NaN, before the first position, is not
         vehicle.moved_m = vehicle.moved_m * _KEPT + moved_m
         vehicle.driven_m = vehicle.driven_m * _KEPT + min(context.speed_mps, _FASTEST_MPS) * elapsed_s
-        ratio = vehicle.moved_m / vehicle.driven_m if vehicle.driven_m > _ENOUGH_DRIVEN_M else 1.0
-        is_odd = moved_m > _JUMP_M + _FASTEST_MPS * elapsed_s or not 0.01 < ratio < 50
-        if 3.0 < ratio < 3.6:
-            heading = math.radians(context.heading_deg)
-            is_odd |= east_m * math.sin(heading) + north_m * math.cos(heading) > 0.95 * moved_m
+        is_odd = moved_m > _JUMP_M + _FASTEST_MPS * elapsed_s
+        if vehicle.driven_m > _ENOUGH_DRIVEN_M:
+            ratio = vehicle.moved_m / vehicle.driven_m
+            tally.plain_moves += ((ratio < 5) - tally.plain_moves) / _FLEET_MOVES
+            is_straight = east_m * vehicle.east + north_m * vehicle.north > 0.9 * moved_m
+            is_odd |= ratio < 0.01 or (ratio > 50 and (is_straight or tally.plain_moves > 0.4))
+            if 3.0 < ratio < 3.6:
+                heading = math.radians(context.heading_deg)
+                is_odd |= east_m * math.sin(heading) + north_m * math.cos(heading) > 0.95 * moved_m
         vehicle.odd_moves = vehicle.odd_moves * _KEPT + is_odd
+        vehicle.east, vehicle.north = east_m / moved_m, north_m / moved_m
     vehicle.fix_s, vehicle.x_m, vehicle.y_m = context.time_s, context.x_m, context.y_m
 
 

@@ -60,7 +60,7 @@ def open_ticket(state: State, policy: Policy, question: Record, ids: bytes) -> i
         state.probed[at, byte] = 0
     copy_context(state, question, ticket)
     infer_heading(ticket, vehicle)
-    follow(vehicle, question)
+    follow(tally, vehicle, question)
     ticket.placed = is_placed(state, row, question)
 
     ticket.believed = vehicle.serving

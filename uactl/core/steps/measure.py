@@ -52,7 +52,7 @@ def _take_in(state: State, policy: Policy, request: Record, ids: bytes, mark: in
     )
     if vehicle.periods == 0 and is_newest:  # later, its estimates keep track of it
         vehicle.time_s = request.time_s
-        follow(vehicle, request)
+        follow(state.tally[0], vehicle, request)
     copy_context(state, request, report)
     if is_newest and last.heard != NONE:
         infer_heading(report, last)
