@@ -26,7 +26,7 @@ class Wanted:
 def titles_of(first_row: list[str]) -> Sequence[str] | None:
     """The download for one country has the columns of the full one, but no header."""
     titles = _TITLES.split()
-    return titles if len(first_row) == len(titles) and first_row[0].upper() in _RADIOS else None
+    return titles if len(first_row) >= len(titles) and first_row[0].upper() in _RADIOS else None
 
 
 def is_export(table: Table) -> bool:

@@ -41,6 +41,8 @@ def why_not_degrees(lat: float, lon: float) -> str:
         return "latitude and longitude look swapped"
     if abs(lat) <= 90 and 180 < lon <= 360:
         return "longitude seems to run from 0 to 360; take 360 from those above 180"
+    if max(abs(lat), abs(lon)) < 400:
+        return "check the values"
     if abs(lat) <= 9000 and abs(lon) <= 18000 and abs(lat) % 100 < 60 and abs(lon) % 100 < 60:
         return "they look like NMEA's degrees and minutes (ddmm.mm), or metres; decimal degrees are needed"
     return (

@@ -98,7 +98,7 @@ def learn(
     """Warm-start a controller from drive logs, for `uactl serve --state DIR`."""
     from uactl.durable import DurableController, has_state
     from uactl_adapters.field import summary
-    from uactl_adapters.field.learn import check_fit, learn_into, learn_new
+    from uactl_adapters.field.learn import check_fit, learn_growing, learn_new
     from uactl_adapters.field.settings import origin_of
 
     hints = options.hints_from(
@@ -120,7 +120,7 @@ def learn(
         if stored is None:
             lesson = learn_new(state, inputs.logs, inputs.sites, **inputs.keys)
         else:
-            lesson = learn_into(stored, inputs.logs, inputs.sites)
+            lesson = learn_growing(state, stored, inputs.logs, inputs.sites)
     facts = [summary.log_facts(log) for log in inputs.logs]
     if as_json:
         print(json.dumps({**asdict(lesson), "logs": facts}, indent=2))

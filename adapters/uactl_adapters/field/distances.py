@@ -34,6 +34,8 @@ def check_sites(log: DriveLog, sites: Sequence[Cell], origin: Origin | None, sou
     in_degrees = log.origin is not None and site.lat is not None
     distance_m, slip = _compare(middle_of(log), places[site.id], origin if in_degrees else None)
     cause = slip or "check that both have the same units, origin and grid zone"
+    if (site.lat, site.lon) == (0, 0):
+        cause = "0, 0 is a placeholder; leave an unknown position empty"
     if len(far) == len(gaps_m) and (gaps_m[site.id] > _IMPOSSIBLE_M or slip):
         raise InvalidInput(
             log.path, f"the sites of {source} are {_km(distance_m)} away from the drive: {cause}"

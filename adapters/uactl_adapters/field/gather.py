@@ -1,7 +1,7 @@
 """One pass over a log's text, into the rows that can be used."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from uactl_adapters.field.signals import gather_reports
 _LIMITS = {"time": 1e10, "lat": 90, "lon": 180, "x": MAX_DISTANCE_M, "y": MAX_DISTANCE_M, "rate": 1e15}
 _UNKNOWN_NUMBERS = (2**31 - 1, 2**32 - 1)
 _QUIET_LINK_SHARE = 0.1
+_SECTORS = 256  # an eNB numbers its cells in 8 bits
 
 
 def read_rows(table: Table, link: Link | None, prefer_metres: bool) -> Rows:
@@ -52,9 +53,22 @@ def read_rows(table: Table, link: Link | None, prefer_metres: bool) -> Rows:
     rows.names["cell"] = cells.in_order([rows[role] for role in ("cell", "heard") if role in rows])
     if "no cell" in rows.reading.skipped and cells.placeholders:
         rows.reading.notes.append(f"took {cells.placeholders[0]!r} as a placeholder for an unknown cell")
-    if rows.reading.gnettrack and fold(table.title("cell")) == "cellid":
-        rows.reading.notes.append("there is no RAWCELLID or CGI, so cells of two masts may share a CellID")
+    if "no cell" in rows.reading.skipped:
+        rows.reading.notes.append("rows without a cell do not count as time without a link")
+    if fold(table.title("cell")) == "cellid":
+        rows.reading.notes += _doubts_of_cell_id(table, rows)
     return rows
+
+
+def _doubts_of_cell_id(table: Table, rows: Rows) -> Iterator[str]:
+    serving = (rows.names["cell"][code] for code in np.unique(rows["cell"]))
+    if rows.reading.gnettrack:
+        yield "there is no RAWCELLID or CGI, so cells of two masts may share a CellID"
+    elif (mast := layout.mast_title(table)) and all(n.isdecimal() and int(n) < _SECTORS for n in serving):
+        yield (
+            f"{table.title('cell')!r} may number the cells within each {mast!r}, and cells of one number "
+            "count as one; name a column of global ids with --column cell=TITLE"
+        )
 
 
 def _gather(table: Table, numbers: NumberReader, numeric: list[str], ids: Mapping[str, Ids]) -> Rows:

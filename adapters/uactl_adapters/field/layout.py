@@ -1,6 +1,7 @@
 """The columns of a drive log, under the names and in the units that loggers give them."""
 
 import math
+import re
 
 from uactl.readers.columns import POSITION, Quantity, fold
 from uactl.readers.table import Table
@@ -33,6 +34,7 @@ def _of_serving(*names: str) -> list[str]:
     return [title for mark in marks for name in names for title in (mark + name, name + mark)]
 
 
+_VEHICLE_NAMES = ("vehicle", "vehicleid", "ue", "ueid", "car", "carid", "device", "deviceid", "imsi", "imei")
 _PCI_NAMES = ("pci", "psc", "physcellid", "physicalcellid")
 _RSRP_NAMES = ("rsrp", "ssrsrp")
 # A bare cell id is often unique only within its mast, so the global ones come before it.
@@ -51,7 +53,7 @@ _SERVING_MARKS = (
 QUANTITIES = {
     **TIME,
     **POSITION,
-    "vehicle": Quantity(("vehicle", "vehicleid", "ue", "ueid", "car", "carid", "device", "deviceid", "imsi")),
+    "vehicle": Quantity(_VEHICLE_NAMES),
     "cell": Quantity((*_CELL_NAMES, "ncgi", "ecgi", *_of_serving("cellid", "id", *_PCI_NAMES), "serving")),
     "pci": Quantity((*_PCI_NAMES, *_of_serving(*_PCI_NAMES))),
     "cellid": Quantity(("cellid",)),
@@ -63,12 +65,14 @@ QUANTITIES = {
     "neighbour": Quantity(()),
     "neighbour_rsrp": Quantity(()),
     "rate": Quantity((*_RATE_NAMES, *_of_serving(*_RATE_NAMES)), _RATE_UNITS),
-    "uplink": _link_rate("ul", "uplink", "upload"),
-    "downlink": _link_rate("dl", "downlink", "download"),
+    "uplink": _link_rate("ul", "uplink", "upload", "pusch"),
+    "downlink": _link_rate("dl", "downlink", "download", "pdsch"),
     "speed": Quantity(("speed", "velocity", "gpsspeed", "groundspeed"), _SPEED_UNITS),
     "heading": Quantity(("heading", "bearing", "course"), _ANGLE_UNITS),
     "state": Quantity(("state",)),
 }
+
+_MAST = re.compile(r"(enb|enodeb|gnb|gnodeb|node|site)(id)?")
 
 GNETTRACK_IDLE = "I"
 _GNETTRACK_TITLES = {"timestamp", "operatorname", "dlbitrate", "ulbitrate"}
@@ -77,6 +81,11 @@ _GNETTRACK_UNITS = {"speed": 1 / 3.6, "rate": 1e3}
 
 def is_gnettrack(table: Table) -> bool:
     return _GNETTRACK_TITLES.issubset(map(fold, table.header))
+
+
+def mast_title(table: Table) -> str | None:
+    """The title of a column of base stations, within which a bare cell id may only number the sectors."""
+    return next((title for title in table.header if _MAST.fullmatch(fold(title))), None)
 
 
 def rate_roles(table: Table, link: Link | None) -> list[str]:

@@ -1,7 +1,7 @@
 """Warm-start a controller's shared map from drive logs. One cell per instant is enough."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from uactl.controller import Controller
 from uactl.core.config import MAX_CELLS, Cell, Config
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Samples
-from uactl.durable import DurableController, create_state
+from uactl.durable import DurableController, create_state, reconfigure
 from uactl_adapters.field.distances import check_same_region, check_sites, middle_of
 from uactl_adapters.field.log import DriveLog
 from uactl_adapters.field.motion import Flags
@@ -25,7 +25,10 @@ _ROOM_FOR_CELLS = 32  # a later drive meets cells that the first did not
 
 @dataclass(frozen=True, slots=True)
 class Lesson:
-    """What some logs taught. `learned` counts rates, and `unlisted_rows` those on unlisted cells."""
+    """What some logs taught. `learned` counts rates, and `unlisted_rows` those on unlisted cells.
+
+    `disbelieved` are samples that the controller screened out, for their position or their rate.
+    """
 
     learned: int
     unlisted_rows: int
@@ -35,13 +38,16 @@ class Lesson:
     max_rate_bps: float
     reports: int = 0
     unlisted_signals: int = 0
+    grown_to_cells: int | None = None
+    disbelieved: int = 0
+    contexts_evicted: int = 0
 
 
 def learn_new(directory: Path, logs: Sequence[DriveLog], sites: Sequence[Cell], /, **keys: Any) -> Lesson:
     """Make a state directory. Its cells are `sites` if there are any, and otherwise those of the logs."""
     cells = cells_in(logs, sites)
     if not sites:
-        keys.setdefault("max_cells", min(len(cells) + _ROOM_FOR_CELLS, MAX_CELLS))
+        keys.setdefault("max_cells", _with_room(cells))
     controller = Controller(_teachable(config_for(logs, sites or cells, **keys)))
     lesson = _teach(controller, logs, controller.cells)
     create_state(directory, controller)
@@ -62,19 +68,49 @@ def check_fit(controller: DurableController, logs: Sequence[DriveLog]) -> None:
 
 def learn_into(controller: DurableController, logs: Sequence[DriveLog], sites: Sequence[Cell]) -> Lesson:
     """Teach a stored controller, first adding the cells that it lacks: only listed ones, if any are."""
-    config = _teachable(controller.config)
-    known = {cell.id for cell in controller.cells}
-    new = [cell for cell in cells_in(logs, sites) if cell.id not in known and (not sites or cell in sites)]
-    if len(new) > (room := config.cell_capacity - len(known)):
-        problem = f"has room for {room} more cells, and the logs bring {len(new)}; list the wanted in --cells"
+    new = _new_cells(controller, logs, sites)
+    if len(new) > (room := _room(controller)):
+        problem = f"has room for {room} more cells, and the logs bring {len(new)}; `uactl learn` grows it"
         raise InvalidInput("--state", problem)
-    if config.origin_lat is None and (
-        any(log.origin for log in logs) or any(cell.lat is not None for cell in new)
-    ):
-        raise InvalidInput("--state", "has no origin_lat and origin_lon, so it cannot place degrees")
     for cell in new:
         controller.add_cell(cell)
     return _teach(controller, logs, new)
+
+
+def learn_growing(
+    directory: Path, controller: DurableController, logs: Sequence[DriveLog], sites: Sequence[Cell]
+) -> Lesson:
+    """The same, but if the cells do not fit, the directory's controller is closed and its state grows."""
+    new = _new_cells(controller, logs, sites)
+    if len(new) <= _room(controller):
+        return learn_into(controller, logs, sites)
+    cells = [*controller.cells, *new]
+    if len(cells) > MAX_CELLS:
+        problem = f"would have {len(cells):,} cells, and holds {MAX_CELLS:,} at most"
+        raise InvalidInput("--state", f"{problem}; list the wanted in --cells, or start another state")
+    max_cells = controller.config.max_cells and _with_room(cells)
+    config = replace(controller.config, cells=cells, max_cells=max_cells)
+    controller.close()
+    reconfigure(directory, config)
+    with DurableController(directory) as grown:
+        return replace(_teach(grown, logs, new), grown_to_cells=config.cell_capacity)
+
+
+def _new_cells(controller: DurableController, logs: Sequence[DriveLog], sites: Sequence[Cell]) -> list[Cell]:
+    config, known = _teachable(controller.config), {cell.id for cell in controller.cells}
+    new = [cell for cell in cells_in(logs, sites) if cell.id not in known and (not sites or cell in sites)]
+    in_degrees = any(log.origin for log in logs) or any(cell.lat is not None for cell in new)
+    if in_degrees and config.origin_lat is None:
+        raise InvalidInput("--state", "has no origin_lat and origin_lon, so it cannot place degrees")
+    return new
+
+
+def _room(controller: DurableController) -> int:
+    return controller.config.cell_capacity - len(controller.cells)
+
+
+def _with_room(cells: Sequence[Cell]) -> int:
+    return min(len(cells) + _ROOM_FOR_CELLS, MAX_CELLS)
 
 
 def samples_of(logs: Sequence[DriveLog], cells: Collection[str]) -> Iterator[Samples]:
@@ -136,6 +172,8 @@ def _teach(
         new_cells=tuple(cell.id for cell in new),
         max_rate_bps=controller.config.max_rate_bps,
         reports=reports,
+        disbelieved=added["wrong_positions"] + added["wrong_rates"],
+        contexts_evicted=added["contexts_evicted"],
         unlisted_signals=sum(_unlisted_signals(log, known) for log in logs),
     )
 

@@ -16,6 +16,7 @@ _SHORTEST_DRIVE_M = 200.0
 _QUIET_SHARE_OF_PEAK = 0.01
 _TRICKLE_BPS, _BEYOND_RADIO_BPS = 2e5, 5e10
 _OUTLIER_OVER_PEAK = 100
+_FEWEST_RISES, _RESTARTS = 30, 0.02  # a counter falls only where it restarts, in at most this share of steps
 _FLAT_RATE, _VARIED_SIGNAL_DB = 0.03, 15.0
 
 
@@ -63,6 +64,10 @@ def doubts_of_motion(rows: Rows, track: Track, first: Flags, in_degrees: bool) -
     extent_m = max(np.ptp(track.x_m), np.ptp(track.y_m))
     if not in_degrees and 0 < extent_m < 1 and len(track.x_m) >= _FEWEST_TO_JUDGE:
         yield f"the whole drive spans {extent_m:.2g} m; if its positions are degrees, call them lon and lat"
+    elif len(track.x_m) >= _FEWEST_TO_JUDGE and (square_m := _rounded_to_m(track)) > GPS_SLACK_M:
+        yield f"the positions move in steps of {square_m:,.0f} m or more; they may have lost their decimals"
+    elif not extent_m and len(track.x_m) >= _FEWEST_TO_JUDGE and len(np.unique(rows["cell"][first])) > 2:
+        yield "the position never changes, but the cell does; the receiver may have had no fix"
     elif "speed" in rows:
         logged = rows["speed"][first]
         known = ~(track.starts | track.jumps()) & (logged >= 0) & np.isfinite(logged)
@@ -73,6 +78,13 @@ def doubts_of_motion(rows: Rows, track: Track, first: Flags, in_degrees: bool) -
                 f"the logged speed covers {logged_m:,.0f} m, but the positions {moved_m:,.0f} m; "
                 "check the units of speed, time and position"
             )
+
+
+def _rounded_to_m(track: Track) -> float:
+    """The shortest move of a track that mostly stands still, as rounded positions do. Otherwise 0."""
+    steps_m = np.hypot(np.diff(track.x_m), np.diff(track.y_m))[~track.starts[1:]]
+    moves_m = steps_m[steps_m > 0]
+    return float(moves_m.min()) if 0 < len(moves_m) < len(steps_m) / 4 else 0.0
 
 
 def doubts_of_rates(rows: Rows) -> Iterator[str]:
@@ -93,10 +105,18 @@ def doubts_of_rates(rows: Rows) -> Iterator[str]:
             )
         elif best.max() > _OUTLIER_OVER_PEAK * _peak(best):
             yield f"a rate of {best.max() / 1e6:,.0f} Mbit/s is far above the rest; set --max-rate-bps"
+        if _is_running_total(best):
+            yield "the rate only ever grows, as a counter of bytes does; a rate for each period is needed"
         if np.median(best) > _BEYOND_RADIO_BPS:
             yield f"the usual rate is {np.median(best) / 1e9:,.0f} Gbit/s; check its unit"
         if _only_one_cell_has_a_rate(rows, starts):
             yield "only one cell at a time has a rate above 0; leave rates that were not measured empty"
+
+
+def _is_running_total(rates_bps: Floats) -> bool:
+    steps = np.diff(rates_bps)
+    grows = (steps > 0).sum() >= _FEWEST_RISES and (steps < 0).mean() < _RESTARTS
+    return bool(grows and rates_bps.max() > _FEWEST_RISES * np.median(steps) > 0)
 
 
 def _peak(rates_bps: Floats) -> float:

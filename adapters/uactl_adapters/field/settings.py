@@ -43,9 +43,8 @@ def cells_in(logs: Sequence[DriveLog], sites: Sequence[Cell] = ()) -> list[Cell]
     names = sorted({name for log in logs for name in log.cells})
     if listed and listed.keys().isdisjoint(names):
         problem = f"none of its cells is listed: it has ids like {names[0]!r}, the list like {sites[0].id!r}"
-        raise InvalidInput(
-            logs[0].path, f"{problem}; --cells-column cell=TITLE picks the list's column of ids"
-        )
+        advice = "--cells-column cell=TITLE picks the list's column of ids, and --column cell=TITLE the log's"
+        raise InvalidInput(logs[0].path, f"{problem}; {advice}")
     return [listed.get(name) or Cell(name) for name in names]
 
 

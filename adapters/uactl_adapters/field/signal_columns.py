@@ -18,6 +18,7 @@ _CELL = re.compile(r"(?:raw)?cell(?:id)?|eci|cgi|cid|ci$|id$|$")
 _MARK = r"neighbou?r(?:ing|s)?|neigh|nbor|nbr|ngh|nb|nc|adj(?:acent)?|detected|n"
 _FILLER = r"cell|lte|nr|ue|rx|top|best|meas"
 _MARKED = re.compile(rf"(?:{_FILLER})*(?:{_MARK})(?:{_FILLER})*")
+_MARKED_AFTER_A_PREFIX = re.compile(rf".*neighbou?r(?:{_FILLER})*")  # "PCell RF Neighbor Top1 PCI"
 _UNMARKED = re.compile(rf"(?:{_FILLER})*")
 _LONGEST_TITLE = 64
 _OF_ONE_CELL = re.compile(r"[\W_]*(?:ss[\W_]?)?rsrp[\W_]*|[\W_]*dbm[\W_]*", re.IGNORECASE)
@@ -68,7 +69,7 @@ class SignalColumns:
             if not ids[number]:
                 self.unpaired[title] = f"no column says which cell {title!r} belongs to"
             elif number not in signals and len(fold(title)) > len("nid"):
-                self.unpaired[title] = f"no column gives the signal of {title!r}"
+                self.unpaired[title] = f"no column gives the signal of {title!r}; a neighbour needs two"
         for role in ("neighbour", "neighbour_rsrp"):
             if role in self._table.hints.columns and not self.slots:
                 problem = "no pair of columns fits --column neighbour=TITLE and neighbour_rsrp=TITLE"
@@ -93,6 +94,8 @@ class SignalColumns:
             if found := pattern.search(stem):
                 rest = stem[: found.start()] + stem[found.end() :]
                 marked = not _UNMARKED.fullmatch(rest) and bool(_MARKED.fullmatch(rest))
+                if kind != "cell" and found.end() == len(stem):
+                    marked |= bool(_MARKED_AFTER_A_PREFIX.fullmatch(rest))
                 if marked or (numbers and found[0] and _UNMARKED.fullmatch(rest)):
                     # G-NetTrack's NCell1 and NCellid1 are two kinds of id.
                     return found[0] if kind == "cell" else kind, "".join(numbers).lstrip("0"), marked

@@ -13,6 +13,8 @@ from uactl_adapters.field.rows import Rows
 from uactl_adapters.field.signal_columns import SignalColumns
 
 _RSRP_RANGE_DBM = (-200.0, -1.0)  # loggers write the ends themselves, and 0, for no value
+_STRONGEST_USUAL_DBM = -25.0
+_WEAKEST_REPORTED_DBM = -140.0
 _SAME_REPORT_S = 0.5
 _SERVING = {"1", "true", "yes", "y", "x", "s", "serving", "servingcell", "primary", "pcell", "registered"}
 _NOT_SERVING = re.compile(r"0|false|no|n|nbr|neighbou?r(ing)?(cell)?|detected|listed|secondary|scell")
@@ -37,6 +39,7 @@ def gather_reports(
     rows.reading.unused_signals += list(columns.unpaired.values())[:1]
     heard = np.column_stack([rows["cell"], *neighbours.values()])
     rsrp = np.column_stack([own, *(signals[role] for role in neighbours)])
+    _clear_unused_slots(heard, rsrp, cells)
     nameless = (heard == NO_ID) & np.isfinite(rsrp)
     rsrp[nameless] = np.nan
     heard[np.isnan(rsrp)] = NO_ID
@@ -50,6 +53,12 @@ def gather_reports(
     rows.reading.notes += [f"signals not used: {reason}" for reason in rows.reading.unused_signals]
 
 
+def _clear_unused_slots(heard: Codes, rsrp: Floats, cells: Ids) -> None:
+    """Some loggers fill an unused slot with the id 0 at the weakest RSRP."""
+    zeros = [code for code, name in enumerate(cells.names) if name in ("0", "pci-0")]
+    rsrp[np.isin(heard, zeros) & (rsrp <= _WEAKEST_REPORTED_DBM)] = np.nan
+
+
 def _in_dbm(table: Table, rows: Rows, role: str, unreadable: Mapping[str, str]) -> Floats:
     values = rows.columns.pop(role)
     low, high = _RSRP_RANGE_DBM
@@ -61,6 +70,12 @@ def _in_dbm(table: Table, rows: Rows, role: str, unreadable: Mapping[str, str]) 
         reason = f"{title!r} holds values like {example}; a column needs one number in dBm"
     elif not usable.any() and len(positive) > 2:
         reason = f"{title!r} is not in dBm, since it holds values like {positive[0]:g}; convert an RSRP index"
+    elif not usable.any() and len(tenths := np.unique(values[(values < low) & (values > 10 * low)])) > 2:
+        reason = (
+            f"{title!r} holds values like {tenths[-1]:g}; if those are tenths of a dBm, divide them by 10"
+        )
+    elif usable.any() and (usual := np.median(values[usable])) > _STRONGEST_USUAL_DBM:
+        reason = f"{title!r} is no RSRP, since it holds values like {usual:g}; it may be an RSRQ"
     else:
         rows.note(f"left out {title!r} in", np.isinf(values), "it is not a number")
         rows.note(f"left out {title!r} in", np.isfinite(values) & ~usable, "it is a placeholder, not an RSRP")

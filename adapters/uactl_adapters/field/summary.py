@@ -109,6 +109,9 @@ def lesson_lines(lesson: "Lesson") -> str:
         "signals left out, of cells that are not listed": lesson.unlisted_signals,
         "rates cut down to the scale (`uactl reconfigure` raises max_rate_bps)": lesson.clamped_rates,
         "places that found the map full (raise max_contexts)": lesson.contexts_refused,
+        "places dropped from a full map (raise max_contexts)": lesson.contexts_evicted,
+        "samples not believed, as beyond the sites' reach or at an absurd rate": lesson.disbelieved,
+        "the state has grown, and its room for cells is now": lesson.grown_to_cells,
     }
     scale = f"rate scale {lesson.max_rate_bps / 1e6:g} Mbit/s"
     reports = f" and {lesson.reports:,} measurement reports" if lesson.reports else ""

@@ -124,6 +124,25 @@ def test_a_second_log_adds_to_the_state_on_the_same_map(tmp_path):
     assert controller.explain(Context(1583049600, lat=51.95, lon=-8.5))["77"].mean_bps == pytest.approx(3e5)
 
 
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_state_grows_for_a_drive_with_many_new_cells_and_keeps_what_it_knew(tmp_path, log, sites, listed):
+    state, place = tmp_path / "state", Context(300, 55, 5)
+    uactl("learn", log, "--state", state, *(["--cells", sites] if listed else []))
+    with DurableController(state) as controller:
+        controller.set_in_service("east", False)
+        controller.set_preference("west", bias_db=3)
+        before, cells = controller.explain(place)["west"], controller.cells
+    rows = [(300 + n, "van", 500 + 10 * n, 5, f"cell-{n}", 50) for n in range(40)]
+    printed = uactl("learn", save(tmp_path, rows, name="tuesday.csv"), "--state", state).stdout
+    assert "learned 40 samples; new cells 40" in printed
+    assert "the state has grown" in printed
+    grown = read_state(state)
+    assert (grown.cells[: len(cells)], grown.status().out_of_service) == (cells, ("east",))
+    assert grown.status().samples["cell-39"] == 1
+    after = grown.explain(place)["west"]
+    assert (after.samples, after.mean_bps) == pytest.approx((before.samples, before.mean_bps), rel=0.01)
+
+
 def test_a_refused_lesson_leaves_the_state_as_it_was(tmp_path, log):
     state = tmp_path / "state"
     empty = save(tmp_path, [], name="empty.csv")
@@ -132,12 +151,12 @@ def test_a_refused_lesson_leaves_the_state_as_it_was(tmp_path, log):
     assert not state.exists()
     uactl("learn", log, "--state", state)
     before = read_state(state).snapshot()
-    crowd = save(tmp_path, [(n, "car", 0, 0, f"cell-{n}", 1) for n in range(40)], name="crowd.csv")
+    crowd = save(tmp_path, [(n, "car", 0, 0, f"cell-{n}", 1) for n in range(1022)], name="crowd.csv")
     for arguments, complaint in [
         ([log, empty], "no rows"),
         ([log, "--policy", "ts"], "policy: is 'pooled' in this state"),
         ([gnettrack(tmp_path)], "no origin_lat"),
-        ([crowd], "room for 32 more cells, and the logs bring 40"),
+        ([crowd], "would have 1,025 cells, and holds 1,024 at most"),
     ]:
         with pytest.raises(InvalidInput, match=complaint):
             uactl("learn", *arguments, "--state", state)

@@ -114,6 +114,7 @@ def test_an_instant_that_spans_many_metres_is_refused_with_the_cause(tmp_path):
     [
         (lambda step: 0.004 if step % 6 else 80, "not loaded: it carried almost nothing 83%"),
         (lambda step: 0.002 + step / 1e4, "not loaded: it peaks at 7.8 kbit/s"),
+        (lambda step: 40 * step + step % 7, "only ever grows, as a counter"),
         (lambda _: 0, "every rate is 0"),
         (lambda step: 1e6 + step, "the usual rate is 1,000 Gbit/s; check its unit"),
         (lambda step: 9e6 if step == 9 else 50, "9,000,000 Mbit/s is far above the rest"),
@@ -130,6 +131,23 @@ def test_the_signal_tells_a_quiet_sender_from_a_dead_link(tmp_path):
 
     assert "not loaded: it stays at 10 Mbit/s over" in with_rates(lambda _: 10)
     assert with_rates(lambda rsrp_dbm: 500 * (rsrp_dbm > -88)) == ""
+
+
+def test_positions_that_were_rounded_or_never_fixed_give_a_warning(tmp_path):
+    rounded = [(t, round(lat, 3), lon, *rest) for t, lat, lon, *rest in serving()]
+    assert "steps of 111 m or more; they may have lost their decimals" in notes(tmp_path, rounded)
+    assert "never changes" in notes(tmp_path, [(t, 47.2, 8.5, *rest) for t, _, _, *rest in serving()])
+    assert notes(tmp_path, [(t, 47.2, 8.5, "a", rate) for t, *_, rate in serving()]) == ""
+
+
+def test_sector_numbers_are_not_taken_for_cells_in_silence(tmp_path):
+    rows = [(t, lat, lon, 1, rate, cell) for t, lat, lon, cell, rate in serving()]
+    assert "within each 'eNB ID'" in notes(tmp_path, rows, "time,lat,lon,Cell ID,rate_mbps,eNB ID")
+
+
+def test_a_site_at_zero_zero_is_called_a_placeholder(tmp_path):
+    sites = site_list(tmp_path, lambda lat, lon: (lat, lon) if lat > 47.2 else (0, 0))
+    assert "0, 0 is a placeholder" in uactl("replay", wide(tmp_path), "--cells", sites).stderr
 
 
 def test_units_that_disagree_give_a_warning(tmp_path):

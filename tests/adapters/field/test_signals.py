@@ -45,6 +45,7 @@ def long(folder, titles, row):
         "pci,rsrp,pci2,rsrp2,pci3,rsrp3",
         "cell,rsrp,ncell1_id,ncell1_rsrp,ncell2_id,ncell2_rsrp",
         "NR_PCI,NR_RSRP,NR_Neigh_PCI[1],NR_Neigh_RSRP[1],NR_Neigh_PCI[2],NR_Neigh_RSRP[2]",
+        "pci,rsrp,RF Neighbor Top1 PCI,RF Neighbor Top1 SS-RSRP [dBm],RF Neighbor 2 PCI,RF Neighbor 2 RSRP",
         "CellID,Level,NCellid1,NRxLev1,NCellid2,NRxLev2",
     ],
 )
@@ -150,10 +151,10 @@ def test_a_reused_pci_is_the_nearer_cell_and_one_that_never_serves_keeps_its_pci
 
 
 def test_placeholders_among_the_signals_are_left_out_and_counted(tmp_path):
-    neighbours = ["8,-90", "8,2147483647", "8,0", "-1,-95", "65535,-95", ","]
+    neighbours = ["8,-90", "8,2147483647", "8,0", "-1,-95", "65535,-95", ",", "0,-140"]
     rows = [f"{time},{time},0,7,-80,9,{neighbour}" for time, neighbour in enumerate(neighbours)]
     log = read_log(save(tmp_path, rows, "time_s,x_m,y_m,pci,rsrp,rate_mbps,n1_pci,n1_rsrp"))
-    assert [log.report(rows) for rows in log.instants()] == [{"7": -80, "8": -90}] + [{"7": -80}] * 5
+    assert [log.report(rows) for rows in log.instants()] == [{"7": -80, "8": -90}] + [{"7": -80}] * 6
     assert "left out a neighbour's signal in 2, first at line 5: its id is unknown" in log.reading.notes
 
 
@@ -162,6 +163,8 @@ def test_placeholders_among_the_signals_are_left_out_and_counted(tmp_path):
     [
         ("n1_pci,n1_rsrp", lambda step: (8, 40 + step), "'n1_rsrp' is not in dBm"),
         ("neighbour_pci,neighbour_rsrp", lambda _: ("8|9", "-90|-95"), "a column needs one number"),
+        ("n1_pci,n1_rsrp", lambda step: (8, -900 - step), "if those are tenths of a dBm"),
+        ("n1_pci,n1_level", lambda step: (8, -11 - step % 5), "it may be an RSRQ"),
         ("NRxRSRP", lambda _: (-90,), "no column says which cell 'NRxRSRP' belongs to"),
         ("n1_pci,n1_rsrp", lambda _: (-1, -90), "the id of every neighbour is missing or a placeholder"),
         ("neighbours", lambda _: ("8:-90|9:-95",), "no column gives the signal of 'neighbours'"),
