@@ -1,4 +1,4 @@
-"""The kit on written histories, and on the mistakes that users make in wrappers and policies."""
+"""The kit on written histories, and on the mistakes that users make in wrappers."""
 
 from dataclasses import replace
 
@@ -7,9 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from uactl import Cell, Config, Context, Controller, InvalidInput
-from uactl.policy import Policy
 from uactl.testing import Violation, check_controller, check_history, configs, histories
-from uactl.testing.events import Ask, BadCall, Choose, Drive, Probe, Report, Restart, Teach
+from uactl.testing.events import Ask, BadCall, Choose, Drive, Measure, Probe, Report, Teach
 
 CONFIG = Config([Cell("a", 0, 0), Cell("b", 90, 0)], policy="sd-cc-ucb", max_contexts=64, max_bounds=1024)
 HERE, THERE = Context(0, 30, 10), Context(1, 30, 500)
@@ -21,6 +20,11 @@ class FiveVerbs:
         inner = Controller(config)
         self.estimate, self.update, self.associate = inner.estimate, inner.update, inner.associate
         self.report, self.leave = inner.report, inner.leave
+
+
+class LacksServing(Controller):
+    def estimate(self, vehicle, context, eligible=None):
+        return super().estimate(vehicle, context, eligible)
 
 
 class DropsEligible(Controller):
@@ -43,18 +47,6 @@ class HalvesPilots(Controller):
         return super().update(ticket, cell, rate_bps / 2)
 
 
-class KeepsSecrets(Policy):
-    """What it learns is not in `state`."""
-
-    last_bps = 0.0
-
-    def expect(self, context, cells):
-        return dict.fromkeys(cells, self.last_bps)
-
-    def learn(self, context, cell, rate_bps):
-        self.last_bps = rate_bps
-
-
 @pytest.mark.parametrize(
     ("wrapper", "history", "broken"),
     [
@@ -70,12 +62,10 @@ def test_a_faulty_wrapper_is_caught_by_name(wrapper, history, broken):
         check_history(wrapper, CONFIG, history, only=[broken])
 
 
-def test_a_policy_that_cannot_be_saved_is_caught():
-    config = replace(CONFIG, policy=f"{__name__}:KeepsSecrets")
-    history = [DRIVE, Restart(), DRIVE]
-    with pytest.raises(Violation, match=r"^save_and_load_changes_nothing"):
-        check_history(Controller, config, history)
-    check_history(Controller, config, history, skip=["save_and_load_changes_nothing"])
+def test_a_wrapper_without_the_serving_keyword_is_given_no_reports():
+    history = [Measure("car", HERE, {"a": -80}), Ask("car", Context(0), serving="a"), BadCall(), DRIVE]
+    assert "repeated_report_changes_nothing" in check_history(Controller, CONFIG, history)
+    assert "repeated_report_changes_nothing" not in check_history(LacksServing, CONFIG, history)
 
 
 def test_the_machine_tells_the_story_of_a_failure():

@@ -15,6 +15,7 @@ require("testing", "hypothesis")
 
 from uactl.testing import events
 from uactl.testing.driver import Subject
+from uactl.testing.fleet import check_faulty_vehicle
 from uactl.testing.invariant import Violation
 from uactl.testing.learning import Learning, measure_learning
 from uactl.testing.machine import check_controller, machine_for
@@ -27,6 +28,7 @@ __all__ = [
     "Subject",
     "Violation",
     "check_controller",
+    "check_faulty_vehicle",
     "check_history",
     "configs",
     "contexts",

@@ -20,11 +20,13 @@ __all__ = [
     "Drive",
     "Event",
     "Leave",
+    "Measure",
     "Probe",
     "RemoveCell",
     "Report",
     "Restart",
     "SetInService",
+    "SetPreference",
     "Teach",
 ]
 
@@ -34,11 +36,21 @@ Share = float | Mapping[str, float]
 
 @dataclass(frozen=True, slots=True)
 class Ask:
-    """`estimate`."""
+    """`estimate`. The context may have no position."""
 
     vehicle: str
     context: Context
     eligible: tuple[str, ...] | None = None
+    serving: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Measure:
+    """`measure`, without the cells that the controller lacks at the time."""
+
+    vehicle: str
+    context: Context
+    rsrp_dbm: Mapping[str, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +91,7 @@ class Teach:
     context: Context
     cell: str
     share: float
+    rsrp_dbm: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +111,13 @@ class SetInService:
 
 
 @dataclass(frozen=True, slots=True)
+class SetPreference:
+    cell: str
+    bias_db: float = 0.0
+    max_vehicles: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class BadCall:
     """A call that must be refused: one of `uactl.testing.bad_calls.BAD_CALLS`, or by default each in turn."""
 
@@ -110,30 +130,42 @@ class Restart:
 
 
 Reward = Probe | Report
-Call = Ask | Reward | Choose | Leave | Teach | AddCell | RemoveCell | SetInService | BadCall | Restart
+CellChange = AddCell | RemoveCell | SetInService | SetPreference
+Call = Measure | Ask | Reward | Choose | Leave | Teach | CellChange | BadCall | Restart
 
 
 @dataclass(frozen=True, slots=True)
 class Drive:
-    """Whole periods, one for each entry of `shares` in each lap, in which vehicles follow the advice."""
+    """Whole periods, one for each entry of `shares` in each lap, in which vehicles follow the advice.
+
+    Each period opens with the next of `reports`, if there are any, taken `report_age_s` before it.
+    """
 
     asks: tuple[Ask, ...]
     shares: tuple[Share, ...]
     laps: int = 1
     probes: bool = True
     handover: bool | None = None
+    reports: tuple[Mapping[str, float], ...] = ()
+    report_age_s: float = 0.0
 
     def calls(self) -> Iterator[Call]:
         ages = range(len(self.asks) - 1, -1, -1)
         for period, share in enumerate(self.shares * self.laps):
-            for ask in self.asks:
-                yield replace(ask, context=replace(ask.context, time_s=ask.context.time_s + period))
+            for ask in self.asks if self.reports else ():
+                taken = _later(ask.context, period - self.report_age_s)
+                yield Measure(ask.vehicle, taken, self.reports[period % len(self.reports)])
+            yield from (replace(ask, context=_later(ask.context, period)) for ask in self.asks)
             yield from (Probe(share, age=age) for age in ages if self.probes)
             yield from (Choose(age) for age in ages)
             yield from (Report(share, age=age, handover=self.handover) for age in ages)
 
 
 Event = Call | Drive
+
+
+def _later(context: Context, by_s: float) -> Context:
+    return replace(context, time_s=context.time_s + by_s)
 
 
 def calls_of(event: Event) -> Iterator[Call]:

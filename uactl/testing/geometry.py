@@ -11,6 +11,10 @@ from uactl.core.messages import Context
 # A point is a complex number, east + north * 1j.
 
 
+def has_position(context: Context) -> bool:
+    return context.x_m is not None or context.lat is not None
+
+
 def point_of(context: Context) -> complex:
     if context.x_m is None or context.y_m is None:
         raise ValueError("the contexts of a history are in metres")
@@ -25,6 +29,13 @@ def site_of(config: Config, cell: Cell) -> complex | None:
 
 def moved_to(context: Context, point: complex) -> Context:
     return replace(context, x_m=point.real, y_m=point.imag)
+
+
+def coming_from(place: complex, context: Context) -> Context:
+    """The context with the heading of the move from `place`, unless it has a heading of its own."""
+    if context.heading_deg is not None or not (move := point_of(context) - place):
+        return context
+    return replace(context, heading_deg=math.degrees(math.atan2(move.real, move.imag)))
 
 
 def square_of(config: Config, context: Context) -> tuple[int, int, int]:

@@ -11,6 +11,7 @@ from typing import Any
 
 Watch = Generator[None, Any, None]
 
+PYTHON = "module:Class"
 ROUNDING = 1e-5  # of the maximum rate: the core keeps some rates in single precision
 
 
@@ -24,7 +25,10 @@ class Violation(AssertionError):
 
 @dataclass(frozen=True, slots=True)
 class Invariant:
-    """A named check, the `policies` that it holds for (None: all), and what it `needs` of a controller."""
+    """A named check, the `policies` that it holds for, and what it `needs` of a controller.
+
+    `policies` is None for all of them, and `PYTHON` in it stands for any "module:Class".
+    """
 
     check: Callable[..., Any]
     needs: tuple[str, ...]
@@ -35,7 +39,7 @@ class Invariant:
         return self.check.__name__
 
     def holds_for(self, policy: str) -> bool:
-        return self.policies is None or policy in self.policies
+        return self.policies is None or (PYTHON if ":" in policy else policy) in self.policies
 
 
 def invariant(

@@ -49,13 +49,9 @@ def machine_for(
     skip: Collection[str] = (),
 ) -> type["ControllerMachine"]:
     """A state machine class, to subclass or to hand to pytest: `TestMine = machine_for(Mine).TestCase`."""
-    drawn = (
-        st.just(configs)
-        if isinstance(configs, Config)
-        else strategies.configs()
-        if configs is None
-        else configs
-    )
+    if configs is None:
+        configs = strategies.configs()
+    drawn = st.just(configs) if isinstance(configs, Config) else configs
     invariants = choose_invariants(only, skip)
 
     class Machine(ControllerMachine):
@@ -83,7 +79,7 @@ def _rule_for(kind: str) -> Any:
     step.__name__ = kind
     drawn = rule(event=st.runner().flatmap(lambda machine: machine.events[kind]))(step)
     # Most events need a ticket, so a history that does not open with a drive is mostly wasted.
-    return precondition(lambda machine: kind == "drive" or machine.has_begun)(drawn)
+    return precondition(lambda machine: kind.startswith("drive") or machine.has_begun)(drawn)
 
 
 class ControllerMachine(RuleBasedStateMachine):
@@ -96,6 +92,8 @@ class ControllerMachine(RuleBasedStateMachine):
     _sound = True
 
     drive = _rule_for("drive")
+    drive_with_reports = _rule_for("drive_with_reports")
+    measure = _rule_for("measure")
     ask = _rule_for("ask")
     probe = _rule_for("probe")
     choose = _rule_for("choose")

@@ -22,6 +22,8 @@ _MOST_CELLS_NAMED = 8
 _VEHICLES = st.sampled_from(["car-1", "car-2", "car-3", "Straßenbahn 12"])
 _SHARES = st.sampled_from([0.5, 0.0, 0.125, 0.25, 0.75, 1.0, 1.5]) | st.floats(0, 1)
 _LADDER = (0.625, 0.5, 0.75, 0.0625, 0.25)  # close calls and a clear loser, which free draws seldom give
+_SIGNALS = st.sampled_from([-80.0, -95.0, -60.0, -125.0]) | st.floats(-200, 50)
+_BIASES, _LIMITS = st.sampled_from([0.0, 6.0, -30.0, 30.0]), st.sampled_from([None, 1, 0, 2])
 _AGES = st.just(0) | st.integers(0, 8)
 _HANDOVERS = st.sampled_from([None, True, False])
 _SETTINGS: dict[str, SearchStrategy[Any]] = {
@@ -43,6 +45,7 @@ _SETTINGS: dict[str, SearchStrategy[Any]] = {
     "max_vehicles": st.sampled_from([8, 2, 1]),
     "max_tickets": st.sampled_from([64, 5, 2]),
     "max_samples": st.sampled_from([0, 4]),
+    "objective": st.sampled_from([None, "sum"]),
 }
 
 
@@ -92,29 +95,29 @@ def events_by_kind(config: Config) -> dict[str, SearchStrategy[events.Event]]:
     sites = [*config.cells[:_MOST_CELLS_NAMED], replace(config.cells[0], id="newcomer")]
     ids = list(dict.fromkeys(site.id for site in sites))
     cells, where = st.sampled_from(ids), contexts(config)
-    asks = st.builds(
-        events.Ask, _VEHICLES, where, st.none() | st.lists(cells, min_size=1, max_size=4).map(tuple)
-    )
+    perhaps_where = st.builds(_without_position, where, st.sampled_from([False] * 5 + [True]))
+    eligible = st.none() | st.lists(cells, min_size=1, max_size=4).map(tuple)
+    asks = st.builds(events.Ask, _VEHICLES, perhaps_where, eligible, st.sampled_from([None] * len(ids) + ids))
+    reports = st.dictionaries(cells, _SIGNALS, max_size=4)
     ladders = [dict(zip(ids, cycle(_LADDER[turn:] + _LADDER[:turn]))) for turn in range(len(_LADDER))]
     by_cell = st.sampled_from(ladders) | st.fixed_dictionaries(dict.fromkeys(ids, _SHARES))
     periods = st.lists(by_cell, min_size=1, max_size=2).map(tuple)
+    fleet, laps = st.lists(asks, min_size=1, max_size=3).map(tuple), st.sampled_from([1, 3, 6])
+    heard = st.lists(st.dictionaries(cells, _SIGNALS, min_size=1, max_size=4), min_size=1, max_size=3)
+    drive = events.Drive, fleet, periods, laps, st.booleans(), _HANDOVERS
     return {
-        "drive": st.builds(
-            events.Drive,
-            st.lists(asks, min_size=1, max_size=3).map(tuple),
-            periods,
-            st.sampled_from([1, 3, 6]),
-            st.sampled_from([True, True, False]),
-            _HANDOVERS,
-        ),
+        "drive": st.builds(*drive),
+        "drive_with_reports": st.builds(*drive, heard.map(tuple), st.sampled_from([0.0, 0.0, 1.0])),
+        "measure": st.builds(events.Measure, _VEHICLES, perhaps_where, reports),
         "ask": asks,
         "probe": st.builds(events.Probe, _SHARES, st.none() | cells, _AGES),
         "choose": st.builds(events.Choose, _AGES),
         "report": st.builds(events.Report, _SHARES, st.none() | cells, _AGES, _HANDOVERS),
         "leave": st.builds(events.Leave, _VEHICLES),
-        "teach": st.builds(events.Teach, where, cells, _SHARES),
+        "teach": st.builds(events.Teach, where, cells, _SHARES, st.none() | reports),
         "change_cells": st.one_of(
             st.builds(events.SetInService, cells, st.booleans()),
+            st.builds(events.SetPreference, cells, _BIASES, _LIMITS),
             st.builds(events.RemoveCell, cells),
             st.builds(events.AddCell, st.sampled_from(sites)),
         ),
@@ -123,7 +126,12 @@ def events_by_kind(config: Config) -> dict[str, SearchStrategy[events.Event]]:
     }
 
 
+def _without_position(context: Context, is_lost: bool) -> Context:
+    return replace(context, x_m=None, y_m=None) if is_lost else context
+
+
 def _cells(name: str) -> SearchStrategy[Cell]:
     metres = st.integers(-100, 100)
     placed = st.builds(Cell, st.just(name), metres, metres)
-    return placed | st.sampled_from([Cell(name, 0, 0), Cell(name, -35, 10), Cell(name)])
+    preferred = Cell(name, 20, -60, bias_db=6.0, max_vehicles=1)
+    return placed | st.sampled_from([Cell(name, 0, 0), Cell(name, -35, 10), Cell(name), preferred])

@@ -2,20 +2,23 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from inspect import isgeneratorfunction
 from types import MappingProxyType
 
 from uactl.core.config import Config
 from uactl.core.errors import InvalidInput
 from uactl.testing.answers import ANSWERS
-from uactl.testing.books import Books
 from uactl.testing.driver import Answer, Build, Driver, Subject
-from uactl.testing.events import Ask, Call, Event, calls_of
+from uactl.testing.events import Ask, Call, Event, Measure, calls_of
 from uactl.testing.invariant import Invariant, Violation, Watch
+from uactl.testing.observer import Observer
 from uactl.testing.paper import PAPER
+from uactl.testing.python_policy import PYTHON_POLICY
+from uactl.testing.reports import REPORTS
 from uactl.testing.twins import TWINS
 
 INVARIANTS: Mapping[str, Invariant] = MappingProxyType(
-    {each.name: each for each in (*ANSWERS, *PAPER, *TWINS)}
+    {each.name: each for each in (*ANSWERS, *REPORTS, *PAPER, *PYTHON_POLICY, *TWINS)}
 )
 
 
@@ -51,7 +54,7 @@ class Trial:
 
     def __init__(self, subject: Subject | Build, config: Config, wanted: Iterable[Invariant]) -> None:
         self.driver = Driver(subject, config)
-        self._books = Books(self.driver)
+        self._observer = Observer(self.driver)
         self._transcript: list[tuple[Call, Answer]] = []
         self._met: set[str] = set()
         fit = [
@@ -59,30 +62,34 @@ class Trial:
             for each in wanted
             if each.holds_for(config.policy) and all(map(self.driver.offers, each.needs))
         ]
-        self._steps = [each for each in fit if each not in TWINS]
-        self._twins = [each for each in fit if each in TWINS]
+        self._steps = [each for each in fit if isgeneratorfunction(each.check)]
+        self._twins = [each for each in fit if each not in self._steps]
         self.checked = {each.name for each in fit}
 
     def play(self, event: Event) -> None:
         for wanted in calls_of(event):
-            if (call := self._books.settle(wanted)) is not None:
+            if (call := self._observer.settle(wanted)) is not None:
                 self._step(call)
 
     def finish(self) -> None:
         for twin in self._twins:
             with _blaming(twin):
-                twin.check(self._books, self._transcript)
+                twin.check(self._observer, self._transcript)
 
     def _step(self, call: Call) -> None:
-        if isinstance(call, Ask) and not self.driver.offers("fresh") and call.vehicle not in self._met:
+        if (
+            isinstance(call, Ask | Measure)
+            and not self.driver.offers("fresh")
+            and call.vehicle not in self._met
+        ):
             self._met.add(call.vehicle)
             self.driver.controller.leave(call.vehicle)  # it may be on a trip from an earlier history
-        watches: dict[Invariant, Watch] = {each: each.check(self._books, call) for each in self._steps}
+        watches: dict[Invariant, Watch] = {each: each.check(self._observer, call) for each in self._steps}
         for watch in watches.values():
             next(watch, None)
         answer = self.driver.send(call)
         self._transcript.append((call, answer))
-        self._books.record(call, answer)
+        self._observer.record(call, answer)
         for each, watch in watches.items():
             with _blaming(each, call, answer), suppress(StopIteration):
                 watch.send(answer)
