@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from uactl_sim.arrays import Indices, Reals
 from uactl_sim.experiment import Experiment
 from uactl_sim.pieces import run_pieces
 from uactl_sim.policies import build_rules, config_for
+from uactl_sim.policies.learner import Learner
 from uactl_sim.policies.specs import BASELINES, PAPER_LEARNERS, parse_spec
 from uactl_sim.scene import Scene
 from uactl_sim.setting import MAX_PERIODS, Setting
@@ -40,6 +41,10 @@ class Case(NamedTuple):
     arrivals_per_s: float = 0.3
     power_dbm: int = 30
 
+    @property
+    def at_table_one(self) -> bool:
+        return self._replace(bandwidth_mhz=Case().bandwidth_mhz) == Case()
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -58,7 +63,10 @@ class Plan:
             parse_spec(spec)
 
     def pieces(self) -> dict[str, "_Piece"]:
-        """Power and bandwidth leave the gains alone, so the cases of one arrival rate share a world."""
+        """Power and bandwidth leave the gains alone, so the cases of one arrival rate share a world.
+
+        The pieces come seed by seed, so that an interrupted study is a whole one with fewer seeds.
+        """
         table_one = [Case(mhz) for mhz in BANDWIDTHS_MHZ]
         groups = {"table I": (self.periods, table_one, [SD, SD_WITHOUT_COST, "cc-ucb", "cucb", "ts"])}
         for arrivals in sorted(set(ARRIVALS_PER_S) - {Case().arrivals_per_s}, reverse=True):
@@ -68,8 +76,8 @@ class Plan:
         groups["powers"] = self.sweep_periods, powers, [SD]
         return {
             f"{name}, seed {seed}": _Piece(seed, periods, cases, list(dict.fromkeys([*policies, *self.also])))
-            for name, (periods, cases, policies) in groups.items()
             for seed in range(self.seeds)
+            for name, (periods, cases, policies) in groups.items()
         }
 
 
@@ -90,8 +98,7 @@ class Study:
 
     def edges(self, case: Case) -> Indices:
         """The periods between which each point of a curve was measured."""
-        at_table_one = case._replace(bandwidth_mhz=Case().bandwidth_mhz) == Case()
-        return _edges(self.plan.periods if at_table_one else self.plan.sweep_periods)
+        return _edges(self.plan.periods if case.at_table_one else self.plan.sweep_periods)
 
     def recent(self, case: Case, policy: str, field: str, period: int) -> Reals:
         """The mean over the last fifth of the periods up to `period`."""
@@ -141,10 +148,7 @@ def run_study(
 
 def _run(scene: Scene, piece: _Piece) -> dict[str, Reals]:
     base = Setting(piece.seed, piece.cases[0].arrivals_per_s)
-    experiments = {}
-    for case in piece.cases:
-        setting = replace(base, bandwidth_hz=case.bandwidth_mhz * 1e6, power_dbm=case.power_dbm)
-        experiments[case] = Experiment(build_rules(piece.policies, scene, setting), setting)
+    experiments = {case: _experiment(scene, base, case, piece.policies) for case in piece.cases}
     for period in islice(World(scene, base), piece.periods):
         for experiment in experiments.values():
             experiment.play(period)
@@ -155,6 +159,18 @@ def _run(scene: Scene, piece: _Piece) -> dict[str, Reals]:
         for policy in results.tracks
         for field, curve in results.curves(policy, _edges(piece.periods)).items()
     }
+
+
+def _experiment(scene: Scene, base: Setting, case: Case, policies: Sequence[str]) -> Experiment:
+    """Regret and the scoring of probes are dear, so each is measured only where the paper shows it."""
+    setting = replace(base, bandwidth_hz=case.bandwidth_mhz * 1e6, power_dbm=case.power_dbm)
+    searches = ["wcs", "best-response"] if case.at_table_one else ["wcs"]
+    rules = build_rules(dict.fromkeys([*searches, *policies]), scene, setting)
+    experiment = Experiment(rules, setting, searches=False)
+    if case._replace(arrivals_per_s=Case().arrivals_per_s) == Case():
+        for name in (SD, "cc-ucb", "cucb") if case.at_table_one else (SD,):
+            cast(Learner, rules[name]).scores_probes = True
+    return experiment
 
 
 def _edges(periods: int) -> Indices:
