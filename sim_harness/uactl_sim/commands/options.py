@@ -60,13 +60,17 @@ class Options:
     sumo: Annotated[
         Path | None, Option(metavar="FILE", help="Take the traffic from SUMO floating-car data.")
     ] = None
-    blockers: Annotated[float, Option(metavar="PER_S", help="Arrivals of lorries that block rays.")] = 0.0
+    blockers: Annotated[
+        float,
+        Option(metavar="PER_S", help="Arrivals of lorries, 4 m wide and high, that take 20 dB from a ray."),
+    ] = 0.0
     outage: Annotated[
-        list[str] | None, Option(metavar="SITE,SITE:DB:FROM:TO", help="Weaken sites for a while. Repeatable.")
+        list[str] | None,
+        Option(metavar="SITE,SITE:DB:FROM:TO", help="Weaken sites, telling no policy. Repeatable."),
     ] = None
     jam: Annotated[
         list[str] | None,
-        Option(metavar="SITE:FROM:TO", help="Slow the traffic near a site to a crawl. Repeatable."),
+        Option(metavar="SITE:FROM:TO", help="Slow the traffic within 150 m to 1.5 m/s. Repeatable."),
     ] = None
 
     config: Annotated[
@@ -76,7 +80,9 @@ class Options:
     probes: Annotated[
         bool | None, Option(help="Whether learners get pilot rates. By default, in the paper's network only.")
     ] = None
-    gps_error_m: Annotated[float, Option(metavar="M", help="The standard deviation on each axis.")] = 0.0
+    gps_error_m: Annotated[
+        float, Option(metavar="M", help="The deviation on each axis, drawn each period.")
+    ] = 0.0
     lost_share: Annotated[float, Option(metavar="P", help="The share of rewards that never arrive.")] = 0.0
     late_share: Annotated[float, Option(metavar="P", help="The share of rewards that arrive late.")] = 0.0
     late_periods: Annotated[int, Option(metavar="N", help="How late those are.")] = 3

@@ -192,7 +192,4 @@ def test_bad_options_are_named_and_nothing_is_written(simulate, tmp_path, option
 def test_the_manuals_python_example_runs(capsys):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "simulation.md").read_text(), re.DOTALL)
     exec(example, {})
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == [
-        "pooled",
-        "pooled/probes=false",
-    ]
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["pooled", "a3"]
