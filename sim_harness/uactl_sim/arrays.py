@@ -1,7 +1,9 @@
 """The array types of the harness, and the decorator of its compiled loops."""
 
+import logging
 from collections.abc import Callable
-from typing import TypeVar, cast
+from functools import cache
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -25,3 +27,16 @@ def compiled(function: Function) -> Function:
         "fastmath": {"contract", "reassoc", "nsz"},
     }
     return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def say_if_compiling() -> None:
+    """Explain the wait. A trivial loop stands for the rest, since an install empties the cache for all."""
+    _trivial()
+    if not numba.config.DISABLE_JIT and cast(Any, _trivial).stats.cache_misses:
+        logging.getLogger("uactl").warning("The simulator is compiling, as it does once after an install.")
+
+
+@compiled
+def _trivial() -> None:
+    pass

@@ -116,6 +116,13 @@ class Results:
         whole = ~np.isin(vehicles, cut)
         return vehicles[whole].astype(np.int64), means_bps[whole]
 
+    def usual_sites(self, policy: str, start: int, stop: int, shape: tuple[int, int]) -> Indices:
+        """The site that carried the most at each road point, or -1. `shape` is (points, sites)."""
+        rows, track = self.rows(start, stop), self.tracks[policy]
+        carried = np.zeros(shape)
+        np.add.at(carried, (self.points[rows], track.cells[rows]), track.rates_bps[rows])
+        return np.where(carried.any(axis=1), carried.argmax(axis=1), -1)
+
     def rows_in_reach(self, start: int, stop: int) -> Indices:
         rows = self.rows(start, stop)
         numbers = np.arange(rows.start, rows.stop)

@@ -181,6 +181,7 @@ def test_the_figures_of_a_run_worked_by_hand():
     assert [column.tolist() for column in results.trip_rates("ours", 0, 5)] == [[1, 2], [3.5, 7]]
     assert results.summary("ours").worst_trips_rate_bps == 3.5
     assert (summary.zero_rate_share, results.summary("ours").zero_rate_share) == (0, 1 / 7)
+    assert results.usual_sites("ours", 0, 5, (4, 2)).tolist() == [1, 1, 0, -1]
 
 
 def test_the_figures_of_links_worked_by_hand():

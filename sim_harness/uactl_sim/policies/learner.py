@@ -68,7 +68,8 @@ class Learner(Rule):
     """Drives `controller`, in process or remote, through the batch verbs. Its cells must be `site_ids`.
 
     It gets positions, serving cells and its own data rates. By default it also gets pilot rates (`probes`) in
-    the paper's network, and measurement `reports` in the others. `report_age` overrides the world's.
+    the paper's network, and measurement `reports` in the others. `report_age` overrides the world's, and
+    `probes_anywhere` grants pilots in a network that has none.
     """
 
     def __init__(
@@ -76,12 +77,13 @@ class Learner(Rule):
         controller: Verbs,
         site_ids: Sequence[str],
         *,
-        probes: bool | None = None,
+        probes: bool = True,
         faults: Faults | None = None,
         seed: int = 0,
         reports: bool | None = None,
         report_age: int | None = None,
         position: bool = True,
+        probes_anywhere: bool = False,
     ) -> None:
         for name, switch in {"probes": probes, "reports": reports, "position": position}.items():
             if not isinstance(switch, bool | None):
@@ -96,6 +98,7 @@ class Learner(Rule):
         self._site_ids = tuple(site_ids)
         self._site_of = {site: index for index, site in enumerate(site_ids)}
         self._probes, self._faults, self._position = probes, faults or Faults(), position
+        self._probes_anywhere = probes_anywhere
         self._reports, self._report_age = reports if position else True, report_age
         self._gps_rng, self._reward_rng = Setting(seed).stream("gps"), Setting(seed).stream("rewards")
         self._period = 0
@@ -129,7 +132,7 @@ class Learner(Rule):
         if sorted(estimates.cells) != sorted(self._site_ids):
             raise InvalidInput("cells", f"the controller's must be the scene's: {', '.join(self._site_ids)}")
         self._tickets = estimates.tickets
-        probes = in_paper if self._probes is None else self._probes
+        probes = self._probes and (in_paper or self._probes_anywhere)
         if probes or self.scores_probes:
             self._probe(turn, estimates, send=probes)
         cells[self._asked] = self._sites(self.controller.associate_batch(self._tickets).cells)

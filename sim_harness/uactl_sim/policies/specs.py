@@ -113,6 +113,7 @@ def _learner(
 ) -> Learner:
     keys = dict(options)
     inputs = {key: keys.pop(key) for key in _LEARNER_KEYS if key in keys}
+    inputs["probes_anywhere"] = "probes" in inputs
     faults = Faults(**{field: keys.pop(field) for field in Faults.__slots__ if field in keys})
     keys = _with_tuning(name, keys)
     config = config_for(scene, setting, name, **keys)

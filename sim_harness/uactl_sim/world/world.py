@@ -7,6 +7,7 @@ import numpy as np
 
 from uactl.core.config import check_whole
 from uactl.core.errors import InvalidInput
+from uactl_sim.arrays import say_if_compiling
 from uactl_sim.scene import Scene
 from uactl_sim.setting import Setting
 from uactl_sim.world.beams import beam_gains
@@ -44,6 +45,7 @@ class World:
         )
 
     def __iter__(self) -> Iterator[Period]:
+        say_if_compiling()
         channel = self._channel()
         for index, (traffic, rays) in enumerate(self._traffic_and_rays()):
             _check_size(traffic, sites=len(self.scene.site_ids), subcarriers=1)

@@ -47,6 +47,13 @@ def test_json_stands_alone_and_holds_the_policies_asked_for(figures, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["town.npz"]
 
 
+def test_a_real_network_has_pilots_only_for_a_learner_that_asks(figures):
+    plain, without, piloted = figures(
+        "--network=turns", "--policy=ts,ts/probes=false,ts/probes=true"
+    ).values()
+    assert plain == without != piloted
+
+
 @pytest.mark.parametrize(
     ("options", "network"),
     [
