@@ -212,3 +212,12 @@ def test_a_map_without_buildings_gives_a_warning(read, xml):
 def test_a_site_far_from_the_map_is_refused_with_the_cause(read, xml, site, cause):
     with pytest.raises(InvalidInput, match=cause):
         locate([site], read(xml), 10)
+
+
+@pytest.mark.parametrize(
+    ("case", "count"),
+    [("josm-two-bounds", 2), ("josm-deleted", 1), ("overpass-out-geom", 1), ("osm-offset-timestamp", 1)],
+)
+def test_the_shared_cases_give_their_buildings_and_streets(case, count):
+    streetmap = read_osm(needs.shared(f"../cases/files/{case}/map.osm"))
+    assert (len(streetmap.buildings), len(streetmap.streets)) == (count, count)
