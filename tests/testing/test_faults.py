@@ -113,6 +113,44 @@ FAULTS = {
         "ts",
         "only_unsound_calls_are_refused",
     ),
+    "pooled advises a cell that the report omits": Fault(
+        "policies.pooled.offers", "if is_fresh and", "if False and", "pooled", "unusable_cell_is_not_advised"
+    ),
+    "pooled does not count a cell's vehicles": Fault(
+        "policies.pooled.crowd",
+        "SECTORS].count += sign",
+        "SECTORS].count += 0",
+        "pooled",
+        "full_cell_takes_no_newcomer",
+    ),
+    "pooled rewards a handover": Fault(
+        "policies.pooled.vehicle",
+        "1 - state.settings[0].handover_cost",
+        "1 + state.settings[0].handover_cost",
+        "pooled",
+        "dearer_handover_never_moves",
+    ),
+    "pooled counts a rate twice": Fault(
+        "policies.pooled.rates",
+        "weight * sample.rate",
+        "2 * weight * sample.rate",
+        "pooled",
+        "means_stay_within_observed",
+    ),
+    "pooled chooses a cell that has left service": Fault(
+        "policies.pooled.vehicle",
+        " and is_usable(state, cell)",
+        "",
+        "pooled",
+        "choice_is_eligible_and_competitive",
+    ),
+    "pooled loses the load in a restart": Fault(
+        "policies.pooled.crowd",
+        "count_in(pooled.crowds, pooled.trips[row], 1)",
+        "pass",
+        "pooled",
+        "save_and_load_changes_nothing",
+    ),
 }
 
 

@@ -68,6 +68,22 @@ def test_a_wrapper_without_the_serving_keyword_is_given_no_reports():
     assert "repeated_report_changes_nothing" not in check_history(LacksServing, CONFIG, history)
 
 
+def test_a_serving_cell_that_drops_out_of_the_reports_must_be_left():
+    class Stays(Controller):
+        def associate(self, ticket):
+            return replace(super().associate(ticket), cell="a")
+
+    def check(controller, *reports):
+        drive = Drive((Ask("car", HERE),), (0.5,) * len(reports), probes=False, reports=reports)
+        check_history(controller, replace(CONFIG, policy="pooled"), [drive], only=[unusable])
+
+    unusable, both, neighbour = "unusable_cell_is_not_advised", {"a": -70, "b": -90}, {"b": -90}
+    check(Controller, both, both, both, neighbour)
+    check(Stays, both, neighbour, neighbour)  # these may be reports of neighbours only
+    with pytest.raises(Violation, match="omits 'a'"):
+        check(Stays, both, both, both, neighbour)
+
+
 def test_the_machine_tells_the_story_of_a_failure():
     with pytest.raises(Violation) as caught:
         check_controller(HalvesPilots, CONFIG, only=["mean_is_the_average"])

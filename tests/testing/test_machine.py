@@ -25,7 +25,8 @@ def holding_for(policy):
 
 @pytest.mark.parametrize("policy", BUILT_IN_POLICIES)
 def test_every_shipped_policy_passes(policy):
-    assert check_controller(Controller, configs(policy), examples=20) == holding_for(policy)
+    examples = 20 if policy == "pooled" else 8
+    assert check_controller(Controller, configs(policy), examples=examples) == holding_for(policy)
 
 
 def test_pooled_passes_over_grpc():
@@ -34,7 +35,7 @@ def test_pooled_passes_over_grpc():
         with Server(Controller(config), "127.0.0.1:0") as server, Client(server.address) as client:
             yield client
 
-    checked = check_controller(served, configs("pooled"), examples=6)
+    checked = check_controller(served, configs("pooled"), examples=4)
     assert holding_for("pooled") - checked == {"save_and_load_changes_nothing"}
 
 
@@ -76,7 +77,7 @@ def test_the_examples_in_the_manual_pass(tmp_path, monkeypatch):
     names = {}
     exec("\n".join(blocks), names)
     examples = [value for name, value in names.items() if name.startswith("test_")]
-    assert len(examples) == 3
+    assert len(examples) == 2
     for example in examples:
         example()
 

@@ -29,10 +29,11 @@ _YEAR_S = 365 * 86_400
 
 @dataclass(frozen=True, slots=True)
 class _Fault:
-    """What the vehicle makes of its context, and the absurd rate that it sometimes gives for a true one."""
+    """What the vehicle makes of its context and signals, and the absurd rate that it sometimes gives."""
 
     garble: Callable[[Context, Random], Context] = lambda context, _: context
     absurd_bps: float | None = None
+    misread: Callable[[float], float] = lambda rsrp_dbm: rsrp_dbm
     max_rate_bps: float = 1.6e9
 
 
@@ -48,6 +49,7 @@ def _anywhere(context: Context, random: Random) -> Context:
     return replace(context, x_m=random.uniform(-5e6, 5e6), y_m=random.uniform(-5e6, 5e6))
 
 
+_SOUND = _Fault()
 FAULTS = {
     "clock years ahead": _clock(20 * _YEAR_S),
     "clock years behind": _clock(-20 * _YEAR_S),
@@ -55,12 +57,16 @@ FAULTS = {
     "clock hours behind": _clock(-5 * 3600),
     "clock minutes ahead": _clock(300),
     "clock minutes behind": _clock(-300),
+    "clock stopped": _Fault(lambda context, _: replace(context, time_s=_START_S)),
     "positions anywhere": _Fault(_anywhere),
     "positions in centimetres": _unit(100),
     "positions in feet": _unit(1 / 0.3048),
     "positions in kilometres": _unit(1e-3),
+    "positions in degrees": _unit(1 / 111_000),
     "absurd rate": _Fault(absurd_bps=1e18),
     "absurd rate under a high max_rate_bps": _Fault(absurd_bps=1e14, max_rate_bps=1e15),
+    "signals as an index": _Fault(misread=lambda rsrp_dbm: min(rsrp_dbm + 140, 50)),
+    "signals at the lowest value": _Fault(misread=lambda _: -200),
 }
 
 
@@ -136,13 +142,13 @@ class _Road:
         periods, random, total_bps = len(self._contexts), Random(self._seed), 0.0
         with Driver(subject, config) as driver:
             serving: dict[int, str] = {}
-            for period, contexts in enumerate(self._contexts):
-                now = _Fault() if 4 * period // periods == 1 else fault
-                absurd_bps = now.absurd_bps if period % _ABSURD_EVERY == _ABSURD_EVERY // 2 else None
+            for period in range(periods):
                 with suppress(InvalidInput):  # a controller may refuse the faulty vehicle
-                    self._serve(driver, period, 0, now.garble(contexts[0], random), serving, absurd_bps)
+                    self._serve(
+                        driver, period, 0, _SOUND if 4 * period // periods == 1 else fault, random, serving
+                    )
                 for vehicle in range(1, _VEHICLES):
-                    rate_bps = self._serve(driver, period, vehicle, contexts[vehicle], serving)
+                    rate_bps = self._serve(driver, period, vehicle, _SOUND, random, serving)
                     total_bps += rate_bps if period >= periods // 2 else 0.0
         return total_bps
 
@@ -151,16 +157,20 @@ class _Road:
         driver: Driver,
         period: int,
         vehicle: int,
-        context: Context,
+        fault: _Fault,
+        random: Random,
         serving: dict[int, str],
-        absurd_bps: float | None = None,
     ) -> float:
         """One vehicle's period, and the rate that it got."""
         controller, name, ids = driver.controller, f"car-{vehicle}", [cell.id for cell in self._cells]
+        context = fault.garble(self._contexts[period][vehicle], random)
+        absurd_bps = fault.absurd_bps if period % _ABSURD_EVERY == _ABSURD_EVERY // 2 else None
         rates_bps = dict(zip(ids, self._rates_bps[period, vehicle].tolist(), strict=True))
         if vehicle % 2 == 0 and driver.offers("measure"):
             signals = sorted(zip(self._rsrp_dbm[period, vehicle].tolist(), ids, strict=True))
-            controller.measure(name, context, {cell: dbm for dbm, cell in signals[-_REPORTED_CELLS:]})
+            controller.measure(
+                name, context, {cell: fault.misread(dbm) for dbm, cell in signals[-_REPORTED_CELLS:]}
+            )
         estimate = controller.estimate(name, context)
         if period < len(self._contexts) // 2:
             controller.update(

@@ -19,7 +19,8 @@ class Ticket:
     """`previous` holds the cells that may have served before this period, with None for a new trip.
 
     `came_from` are the places that may have been the vehicle's last. `is_placed` says that the map may
-    learn from its position. `fresh_report` is the vehicle's newest, if that is surely of this moment.
+    learn from its position. `fresh_report` is the vehicle's newest, if that is surely of this moment, and
+    `may_omit_serving` says that it could be from a feed that reports neighbours only.
     """
 
     number: int
@@ -31,6 +32,7 @@ class Ticket:
     came_from: list[complex]
     is_placed: bool
     fresh_report: dict[str, float] | None
+    may_omit_serving: bool
     probed: set[str] = field(default_factory=set)
     chosen: Association | None = None
     served: str | None = None
@@ -38,14 +40,20 @@ class Ticket:
 
 @dataclass(slots=True)
 class Trip:
-    """A vehicle since it last left. `since` is the index of its last estimate, or else of its first call."""
+    """A vehicle since it last left. `since` is the index of its last estimate, or else of its `first` call.
 
+    `named_serving` says of each report since its first data rate whether that surely named the serving cell.
+    """
+
+    first: int
     since: int
     ticket: Ticket | None = None
     places: list[complex] = field(default_factory=list)
     report_times_s: list[float] = field(default_factory=list)
     newest: Measure | None = None  # the report that the controller surely has
     newest_since: int = 0
+    has_carried: bool = False
+    named_serving: list[bool] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,6 +186,8 @@ class Observer:
             case Report(_, str(cell)) if answer in LEARNED_FROM:
                 self.observed[cell].append(self.observation(call))
                 self.ticket(call).served = cell
+                if trip := self.trips.get(self.ticket(call).vehicle):
+                    trip.has_carried = True
             case Teach(context, cell):
                 self._contacts.append((None, context.time_s))
                 self.observed[cell].append(self.observation(call))
@@ -217,8 +227,18 @@ class Observer:
                 return all(map(offers, needs_of(fault)))
         return True
 
+    def _trip_of(self, vehicle: str) -> Trip:
+        return self.trips.setdefault(vehicle, Trip(len(self._contacts), len(self._contacts)))
+
+    def _names_serving(self, vehicle: str) -> bool:
+        """Whether its earlier reports, two at least, all named a serving cell that was carrying data."""
+        trip = self.trips[vehicle]
+        earlier = trip.named_serving[:-1]
+        never_lost = all(vehicle != other for other, _ in self.dead_links)
+        return len(earlier) >= 2 and all(earlier) and never_lost and self.is_unbroken(trip.first)
+
     def _open_ticket(self, ask: Ask, estimate: Estimate) -> None:
-        trip = self.trips.setdefault(ask.vehicle, Trip(len(self._contacts)))
+        trip = self._trip_of(ask.vehicle)
         self._contacts.append((ask.vehicle, ask.context.time_s))
         if ask.serving is not None:
             previous: set[str | None] = {ask.serving}
@@ -240,6 +260,7 @@ class Observer:
             came_from=trip.places,
             is_placed=has_position(ask.context) and not self.was_screened("wrong_positions"),
             fresh_report=dict(trip.newest.rsrp_dbm) if trip.newest and is_fresh else None,
+            may_omit_serving=trip.has_carried and not self._names_serving(ask.vehicle),
         )
         self.tickets.append(ticket)
         trip.ticket, trip.since = ticket, len(self._contacts) - 1
@@ -247,9 +268,14 @@ class Observer:
             trip.places = [point_of(ask.context)]
 
     def _hear(self, report: Measure) -> None:
-        trip, time_s = self.trips.setdefault(report.vehicle, Trip(len(self._contacts))), report.context.time_s
+        trip, time_s = self._trip_of(report.vehicle), report.context.time_s
         self._contacts.append((report.vehicle, time_s))
-        if all(time_s > earlier_s for earlier_s in trip.report_times_s):
+        is_newest = all(time_s > earlier_s for earlier_s in trip.report_times_s)
+        if trip.has_carried:
+            trip.named_serving.append(
+                is_newest and bool(trip.ticket and trip.ticket.served in report.rsrp_dbm)
+            )
+        if is_newest:
             trip.newest, trip.newest_since = report, len(self._contacts) - 1
         elif (
             trip.newest is not None

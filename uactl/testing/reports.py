@@ -13,7 +13,8 @@ def unusable_cell_is_not_advised(observer: Observer, call: Call) -> Watch:
     """A cell that a report of this very moment omits is not chosen while one that it names can be used.
 
     A cell can be used if it is eligible and in service, has no limit on its vehicles, and has never given
-    this vehicle a rate of 0. A pilot may overrule the report. A weak signal alone proves nothing.
+    this vehicle a rate of 0. A pilot may overrule the report. A weak signal alone proves nothing. Some
+    feeds report neighbours only, so the serving cell may stay until reports have shown that they name it.
     """
     if not isinstance(call, Choose):
         return
@@ -23,6 +24,8 @@ def unusable_cell_is_not_advised(observer: Observer, call: Call) -> Watch:
     usable = _free_cells(observer, ticket) & ticket.fresh_report.keys()
     answer = yield
     if usable and isinstance(answer, Association):
+        if ticket.may_omit_serving and answer.cell in ticket.previous:
+            return
         problem = f"the report {ticket.fresh_report} omits {answer.cell!r}, and {sorted(usable)} can be used"
         expect(answer.cell in ticket.fresh_report, problem)
 
