@@ -4,6 +4,7 @@ The patched functions run interpreted, so nothing is compiled. If the core's tex
 longer applies, write the same fault against the new text.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import pytest
@@ -114,7 +115,11 @@ FAULTS = {
         "only_unsound_calls_are_refused",
     ),
     "pooled advises a cell that the report omits": Fault(
-        "policies.pooled.offers", "if is_fresh and", "if False and", "pooled", "unusable_cell_is_not_advised"
+        "policies.pooled.offers",
+        "place_in(report, cell) == NONE",
+        "place_in(report, cell) != NONE",
+        "pooled",
+        "unusable_cell_is_not_advised",
     ),
     "pooled does not count a cell's vehicles": Fault(
         "policies.pooled.crowd",
@@ -157,12 +162,13 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=list(FAULTS))
 def test_the_kit_catches(fault, monkeypatch):
     put_fault(monkeypatch, fault.module, fault.sound, fault.faulty)
+    check = partial(
+        check_controller, Interpreted, configs(fault.policy), only=[fault.caught_by], shrink=False
+    )
     with pytest.raises(Violation, match=f"^{fault.caught_by}: "):
-        check_controller(
-            Interpreted, configs(fault.policy), examples=500, only=[fault.caught_by], shrink=False
-        )
+        check(examples=1) and check(examples=500)  # the written tour finds most of them at once
 
 
 @pytest.mark.parametrize("policy", ["pooled", "sd-cc-ucb"])
 def test_the_unpatched_source_passes(policy):
-    assert check_controller(Interpreted, configs(policy), examples=3, shrink=False)
+    assert check_controller(Interpreted, configs(policy), examples=1, shrink=False)

@@ -18,7 +18,9 @@ from uactl.core.config import Config
 from uactl.testing import strategies
 from uactl.testing.driver import Build, Subject
 from uactl.testing.events import Event
-from uactl.testing.trial import Trial, choose_invariants
+from uactl.testing.invariant import Violation
+from uactl.testing.tour import tour
+from uactl.testing.trial import Trial, check_history, choose_invariants
 
 Configs = Config | st.SearchStrategy[Config] | None
 
@@ -33,12 +35,20 @@ def check_controller(
     only: Collection[str] | None = None,
     skip: Collection[str] = (),
 ) -> set[str]:
-    """Run the state machine from a seed. Raise `Violation`, or return the names of the invariants checked."""
+    """Run the state machine from a seed, and then one written tour on the first config that it drew.
+
+    Raise `Violation`, or return the names of the invariants checked.
+    """
     machine = machine_for(subject, configs, only=only, skip=skip)
     phases = [Phase.generate, Phase.shrink] if shrink else [Phase.generate]
     options = settings(_SETTINGS, max_examples=examples, phases=phases, database=None)
     run_state_machine_as_test(seeded(seed)(machine), settings=options)
-    return machine.checked
+    history = list(tour(machine.first_config))
+    try:
+        return machine.checked | check_history(subject, machine.first_config, history, only=only, skip=skip)
+    except Violation as violation:
+        violation.add_note(f"In the history uactl.testing.tour.tour(config), with {machine.first_config}")
+        raise
 
 
 def machine_for(
@@ -61,6 +71,8 @@ def machine_for(
         def start(self, config: Config) -> None:
             self.trial, self.events = Trial(subject, config, invariants), strategies.events_by_kind(config)
             self.checked.update(self.trial.checked)
+            if not hasattr(Machine, "first_config"):
+                Machine.first_config = config
 
     Machine.TestCase.settings = _SETTINGS
     return Machine
@@ -86,6 +98,7 @@ class ControllerMachine(RuleBasedStateMachine):
     """Step invariants are checked at each event, and twin invariants when the history ends."""
 
     checked: set[str]
+    first_config: Config
     events: dict[str, st.SearchStrategy[Event]]
     trial: Trial | None = None
     has_begun = False

@@ -74,12 +74,10 @@ def save_and_load_changes_nothing(observer: Observer, transcript: Transcript) ->
     try:
         _play_with_restarts(observer, transcript)
     except Exception as error:  # a policy may trip over what it finds in its loaded state
-        if observer.config.policy in BUILT_IN_POLICIES:
-            raise
-        seen = error if isinstance(error, Violation) else repr(error)
-        raise Violation(
-            f"{why_not_restored(observer.config, transcript)}\n  after a restart: {seen}"
-        ) from error
+        problem = f"after a restart: {error if isinstance(error, Violation) else repr(error)}"
+        if observer.config.policy not in BUILT_IN_POLICIES:
+            problem = f"{why_not_restored(observer.config, transcript)}\n  {problem}"
+        raise Violation(problem) from error
 
 
 def _play_with_restarts(observer: Observer, transcript: Transcript) -> None:
