@@ -1,7 +1,8 @@
 """One pass over a log's text, into the rows that can be used."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from uactl_adapters.field.signals import gather_reports
 _LIMITS = {"time": 1e10, "lat": 90, "lon": 180, "x": MAX_DISTANCE_M, "y": MAX_DISTANCE_M, "rate": 1e15}
 _UNKNOWN_NUMBERS = (2**31 - 1, 2**32 - 1)
 _QUIET_LINK_SHARE = 0.1
+_MINUTES_ALONE = re.compile(r"\d\d:\d\d[.,]\d")  # how Excel saves a time that has fractions of a second
 _SECTORS = 256  # an eNB numbers its cells in 8 bits
 
 
@@ -45,6 +47,8 @@ def read_rows(table: Table, link: Link | None, prefer_metres: bool) -> Rows:
     rows.columns["rate"] = rows.columns.pop(rate_role)
     rows.reading.link = None if rate_role == "rate" else Link(rate_role)
     gather_reports(table, rows, signals, cells, numbers.unreadable)
+    if "heard" in rows:
+        _share_positions(rows, axes)
     needed = {"time": "time", **{axis: axis for axis in axes}, "rate": rate_role}
     _skip_unusable(table, rows, needed, numbers.unreadable)
     if "x" in axes:
@@ -115,6 +119,19 @@ def _choose_link(rows: Rows, link: Link | None) -> str:
     return chosen.value
 
 
+def _share_positions(rows: Rows, axes: Sequence[str]) -> None:
+    """Where each cell has a row, the position may stand in only one row of a vehicle's instant."""
+    blank = np.isnan(rows[axes[0]]) & np.isnan(rows[axes[1]])
+    if not blank.any():
+        return
+    order = np.lexsort([blank, rows["time"], rows["vehicle"]])
+    times, vehicles = rows["time"][order], rows["vehicle"][order]
+    starts = np.append(True, (times[1:] != times[:-1]) | (vehicles[1:] != vehicles[:-1]))
+    first = order[np.flatnonzero(starts)[np.cumsum(starts) - 1]]
+    for axis in axes:
+        rows[axis][order[blank[order]]] = rows[axis][first[blank[order]]]
+
+
 def _skip_unusable(table: Table, rows: Rows, needed: dict[str, str], unreadable: Mapping[str, str]) -> None:
     """`needed` maps each column that a row must have to its role in the table."""
     faults = {"the file is cut short": rows["line"] == (table.cut_line or 0)}
@@ -142,6 +159,8 @@ def _faults_of(table: Table, rows: Rows, name: str, role: str, texts: Mapping[st
     if name == "rate" and "heard" in rows:  # a neighbour's row may say -1 for the rate that it lacks
         values[values < 0], beyond = np.nan, values > _LIMITS[name]
     like = f" (the first is {texts.get(role, '')!r:.60})"
+    if name == "time" and _MINUTES_ALONE.fullmatch(texts.get(role, "")):
+        like += "; a spreadsheet has dropped the date and the hour, so export the times in full"
     _refuse_if_most(table, rows, unreadable, role, "cannot be read" + like, among=~np.isnan(values))
     cause = ""
     if name in ("lat", "lon") and beyond.any():

@@ -181,6 +181,11 @@ def test_a_log_that_was_cut_short_loses_its_last_line_aloud(tmp_path, lost):
     assert log.rate_bps.min() >= 200e6
 
 
+def test_times_that_a_spreadsheet_cut_to_minutes_and_seconds_are_named(tmp_path):
+    with pytest.raises(InvalidInput, match="dropped the date and the hour"):
+        notes(tmp_path, [(f"13:{second:02}.0", *row[1:]) for second, row in enumerate(serving())])
+
+
 def test_an_unreadable_column_shows_its_value(tmp_path):
     with pytest.raises(InvalidInput, match=r"cannot be read .*'12 Mbps'"):
         notes(tmp_path, ["1.7e9,1,1,a,12 Mbps"])

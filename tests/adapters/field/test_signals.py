@@ -150,6 +150,15 @@ def test_a_reused_pci_is_the_nearer_cell_and_one_that_never_serves_keeps_its_pci
     assert [list(log.report(rows))[1] for rows in log.instants()] == ["5002", "5001", "pci-9", "6001"]
 
 
+def test_a_neighbours_row_may_leave_the_position_to_the_serving_cells(tmp_path):
+    rows = [
+        (time, lat, lon, cell, rsrp, rate) if cell == heard[0][0] else (time, "", "", cell, rsrp, "")
+        for time, lat, lon, rate, heard in avenue()
+        for cell, rsrp in sorted(heard)
+    ]
+    assert played(save(tmp_path, rows, "time,lat,lon,pci,rsrp,dl_mbps")) == DRIVE
+
+
 def test_placeholders_among_the_signals_are_left_out_and_counted(tmp_path):
     neighbours = ["8,-90", "8,2147483647", "8,0", "-1,-95", "65535,-95", ",", "0,-140"]
     rows = [f"{time},{time},0,7,-80,9,{neighbour}" for time, neighbour in enumerate(neighbours)]
