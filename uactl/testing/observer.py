@@ -231,11 +231,11 @@ class Observer:
         return self.trips.setdefault(vehicle, Trip(len(self._contacts), len(self._contacts)))
 
     def _names_serving(self, vehicle: str) -> bool:
-        """Whether its earlier reports, two at least, all named a serving cell that was carrying data."""
+        """Whether it has earlier reports, and they all named a serving cell that was carrying data."""
         trip = self.trips[vehicle]
         earlier = trip.named_serving[:-1]
         never_lost = all(vehicle != other for other, _ in self.dead_links)
-        return len(earlier) >= 2 and all(earlier) and never_lost and self.is_unbroken(trip.first)
+        return bool(earlier) and all(earlier) and never_lost and self.is_unbroken(trip.first)
 
     def _open_ticket(self, ask: Ask, estimate: Estimate) -> None:
         trip = self._trip_of(ask.vehicle)
