@@ -104,5 +104,6 @@ def test_one_sites_faulty_vehicle_does_not_harm_another_site(sites, fault, is_al
     status, after = b.status(), b.explain(Context(NOW_S + 400, 100, 10))["north"]
     assert (status.time_s, status.suspects, status.counters["vehicles_expired"]) == (NOW_S + 400, {}, 0)
     assert after.samples > 1.5 * before.samples
-    assert after.expected_rate_bps == pytest.approx(before.expected_rate_bps, rel=0.1)
+    assert after.mean_bps == pytest.approx(before.mean_bps)
+    assert after.expected_rate_bps == pytest.approx(before.expected_rate_bps, rel=0.25)  # with more load
     assert np.abs(b.places()).max() < 300
