@@ -1,4 +1,4 @@
-"""Whichever hook of a user's policy raises, the call changes nothing, is not journaled, and can be retried."""
+"""Whichever of a policy's hooks raises, the call changes nothing, is not journaled, and can be retried."""
 
 import numpy as np
 import pytest

@@ -154,5 +154,5 @@ def _listed(cells: Any) -> Any:
 
 
 def _each_listed(rows: Any) -> Any:
-    is_column = isinstance(rows, Sequence) or getattr(rows, "ndim", 0)
+    is_column = isinstance(rows, Sequence) or getattr(rows, "ndim", 0) > 0
     return [_listed(cells) for cells in rows] if is_column and not isinstance(rows, str | bytes) else rows

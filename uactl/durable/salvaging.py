@@ -134,5 +134,5 @@ def _describe(payloads: Iterable[memoryview]) -> list[str]:
 def _rows(verb: str, values: list[Any]) -> int:
     if verb != "learn" and not verb.endswith("_batch"):
         return 1
-    columns = (v for v in values if isinstance(v, Sized) and getattr(v, "ndim", 1) and type(v) is not str)
+    columns = (v for v in values if isinstance(v, Sized) and getattr(v, "ndim", 1) > 0 and type(v) is not str)
     return len(next(columns, [None]))

@@ -22,7 +22,7 @@ from google.protobuf.message_factory import GetMessageClass
 from uactl.core.errors import InvalidInput
 from uactl.service.gate import Caller, Gate, Role
 from uactl.service.metrics import Metrics
-from uactl.service.refusals import Refusals, abort
+from uactl.service.refusals import Refusals, set_status
 from uactl.v1.errors_pb2 import Refusal
 from uactl.wire.errors import Overloaded
 
@@ -72,7 +72,8 @@ class Dispatcher:
         async def handle(request: bytes, rpc: Rpc) -> bytes:
             reply = await self.answer(route, self.gate.identify(rpc), request)
             if isinstance(reply, Refusal):
-                await abort(rpc, reply)
+                set_status(rpc, reply)
+                return b""
             data: bytes = reply.SerializeToString()
             return data
 

@@ -40,12 +40,18 @@ class Refusals:
         return refusal
 
 
-async def abort(rpc: "grpc.aio.ServicerContext[Any, Any]", refusal: Refusal) -> None:
-    """End a call with the refusal as its status. This raises."""
+def set_status(rpc: "grpc.aio.ServicerContext[Any, Any]", refusal: Refusal) -> None:
+    """Make the refusal a call's status, for when its handler returns.
+
+    The exception of `rpc.abort` would keep the call until the next garbage collection, and until then it
+    counts toward its connection's limit.
+    """
     status = status_pb2.Status(code=refusal.code, message=refusal.message)
     status.details.add().Pack(error_details_pb2.ErrorInfo(reason=refusal.reason, domain=DOMAIN))
     if refusal.field:
         violation = {"field": refusal.field, "description": refusal.problem}
         status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
     converted = rpc_status.to_status(status)
-    await rpc.abort(converted.code, converted.details, converted.trailing_metadata)
+    rpc.set_code(converted.code)
+    rpc.set_details(converted.details)
+    rpc.set_trailing_metadata(converted.trailing_metadata)

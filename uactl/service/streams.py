@@ -11,7 +11,7 @@ from typing import Any
 import grpc
 
 from uactl.service.dispatch import Dispatcher, Route, Rpc
-from uactl.service.refusals import abort
+from uactl.service.refusals import set_status
 from uactl.v1.controller_pb2 import StepStreamResponse
 from uactl.v1.errors_pb2 import Refusal
 from uactl.wire.errors import Overloaded
@@ -41,7 +41,8 @@ class Streams:
         caller = dispatcher.gate.identify(rpc)
         if len(is_idle) >= self._max_streams:
             full = Overloaded(f"over the limit of {self._max_streams} open streams; call Step instead")
-            await abort(rpc, dispatcher.refuse("StepStream", caller, full))
+            set_status(rpc, dispatcher.refuse("StepStream", caller, full))
+            return
         try:
             while not self._closing:
                 is_idle[rpc] = True

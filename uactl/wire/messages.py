@@ -37,7 +37,7 @@ def _blame(kind: type[Message], fields: Fields) -> None:
         except _REFUSALS:
             if part_type := kind.DESCRIPTOR.fields_by_name[name].message_type:
                 for part in value if isinstance(value, list) else [value]:
-                    _blame(GetMessageClass(part_type), part)
+                    _blame(GetMessageClass(part_type), part)  # type: ignore[arg-type]
             if kind is types_pb2.Measurement:
                 name = "rsrp_dbm"
             raise InvalidInput(LIBRARY_FIELDS.get(name, name), f"cannot be {value!r:.60}") from None
