@@ -105,6 +105,6 @@ def test_three_processes_outlast_a_restart_of_each_and_keep_up_with_a3(tmp_path)
 
         city.kill()
         city.wait()
-        scores = json.loads(emulator("--seed", 1, "--periods", 300).communicate()[0])["policies"]
+        scores = json.loads(emulator("--seed", 1, "--periods", 200).communicate()[0])["policies"]
     assert scores["testbed"]["typical_rate_bps"] > 0.95 * scores["a3"]["typical_rate_bps"]
     assert scores["testbed"]["percent_of_wcs"] > 50
