@@ -146,8 +146,9 @@ def test_an_array_of_whole_numbers_is_no_column_of_handovers():
 def test_any_speed_above_the_highest_finds_the_same_place(policy):
     controller = build(policy)
     teach(controller, 20, here(speed_mps=24), north=700)
-    estimates = controller.estimate_batch(["a", "b"], time_s=0, x_m=110, y_m=90, speed_mps=[24, 1e308])
-    assert estimates.expected_rate_bps[:, 0] == pytest.approx([700, 700], rel=0.01)
+    for speed_mps in (24, 1e308):
+        estimates = controller.estimate_batch(["car"], time_s=0, x_m=110, y_m=90, speed_mps=speed_mps)
+        assert estimates.expected_rate_bps[0, 0] == pytest.approx(700, rel=0.01)
 
 
 def test_an_estimate_that_is_first_read_much_later_is_as_it_was():

@@ -108,6 +108,8 @@ def test_an_adopted_map_replaces_the_old_and_learns_on_as_its_source_does(policy
     source = build(policy, lowest_pseudo_reward=lowest, max_samples=1000)
     site = build(policy, (*CELLS[1:], CELLS[0]), lowest_pseudo_reward=lowest, seed=5, handover_cost=0.3)
     drive(source), drive(site, seed=9)
+    for number in range(4):  # or each would expect its own crowds
+        source.leave(f"car-{number}"), site.leave(f"car-{number}")
     site.adopt_map(source.snapshot())
     np.testing.assert_allclose(beliefs(site), beliefs(source), rtol=1e-5)
     assert site.status().samples == source.status().samples

@@ -12,12 +12,11 @@ import numpy as np
 import pytest
 
 from tests.core.rigs import CELLS, PYTHON_POLICY, build, drive, here, teach, visits
-from uactl import Association, Cell, Controller, Outcome
+from uactl import Association, Cell, Context, Controller, Outcome
 
 RELEASED = Path(__file__).parent / "released"
 POLICIES = {"pooled": "pooled", "sd-cc-ucb": "sd-cc-ucb", "ts": "ts", "python": PYTHON_POLICY}
 VERSIONS = ("v1", "v2")
-OWN_SHARE = 1  # the tuning that the crowded answers were recorded with; a snapshot does not hold it
 WEST = Cell("west", 10, 90)
 
 
@@ -36,19 +35,19 @@ def write(version, name):
         file.write(controller.snapshot())
 
 
-def carry_on(controller):
-    """What the open tickets choose, and then what new ones are offered."""
-    controller._engine.policy.settings["own_share"] = OWN_SHARE
-    chosen = controller.associate_batch(np.arange(73, 81)).cells
-    estimates = controller.estimate_batch(
-        ["car-0", "car-7"], time_s=10, x_m=[-30, 40], y_m=-5, heading_deg=90
-    )
-    sheets = [estimates.expected_rate_bps, estimates.spread_bps, estimates.bonus_bps]
-    return {"chosen": chosen, "offers": np.nan_to_num(sheets, nan=-1).round(3).ravel().tolist()}
+def map_of(controller):
+    """What the map holds of each cell at five places, with no vehicle about."""
+    empty = Controller(controller.config)
+    empty.adopt_map(controller.snapshot())
+    places = [(-45, -15), (-30, -5), (5, 5), (40, -5), (45, 15)]
+    beliefs = [
+        belief for x_m, y_m in places for belief in empty.explain(Context(10, x_m, y_m, 0, 90)).values()
+    ]
+    return np.round([(b.samples, b.mean_bps, b.expected_rate_bps) for b in beliefs], 3).tolist()
 
 
 def write_crowded(version):
-    """More cells than lanes, squares on both sides of the origin, crowds, and open tickets."""
+    """More cells than slots, squares on both sides of the origin, crowds, and open tickets."""
     cells = [Cell(f"c{n}", 30 * n - 300, 50) for n in range(14)] + [Cell(f"u{n}") for n in range(10)]
     controller = build("pooled", cells, max_contexts=256, max_vehicles=8, max_tickets=8)
     names = [cell.id for cell in cells]
@@ -59,15 +58,17 @@ def write_crowded(version):
             controller.update(estimate.ticket, cell, rates_bps[cell])
     with (RELEASED / f"{version}-crowded.state").open("xb") as file:
         file.write(controller.snapshot())
-    (RELEASED / f"{version}-crowded.json").write_text(json.dumps(carry_on(controller)))
+    (RELEASED / f"{version}-crowded.json").write_text(json.dumps(map_of(controller)))
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_a_crowded_snapshot_gives_the_answers_that_its_own_release_gave(version):
-    found = carry_on(Controller.load(RELEASED / f"{version}-crowded.state"))
+def test_a_crowded_snapshot_holds_the_map_that_its_own_release_found_in_it(version):
+    controller = Controller.load(RELEASED / f"{version}-crowded.state")
     expected = json.loads((RELEASED / f"{version}-crowded.json").read_text())
-    assert found["chosen"] == expected["chosen"]
-    assert found["offers"] == pytest.approx(expected["offers"], abs=0.01)
+    np.testing.assert_allclose(map_of(controller), expected, atol=0.01)
+    assert controller.config.objective == (None if version == "v3" else "sum")
+    chosen = controller.associate_batch(np.arange(73, 81))
+    assert set(controller.report_batch(chosen.tickets, chosen.cells, 500)) == {Outcome.APPLIED}
 
 
 @pytest.mark.parametrize("name", POLICIES)

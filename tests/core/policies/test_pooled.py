@@ -118,6 +118,7 @@ def test_heading_and_speed_count_where_they_matter(field):
             controller.update(
                 controller.estimate("car", Context(time_s, 5, 5, **motion)).ticket, "a", rate_bps
             )
+    controller.leave("car")
     expected = [
         controller.explain(Context(200, 5, 5, **motion))["a"].expected_rate_bps for motion in (one, other)
     ]
@@ -128,9 +129,12 @@ def test_without_a_heading_the_last_move_decides_which_motion_counts():
     controller = pooled()
     taught(controller, "a", 6e8, 200, heading_deg=0)
     taught(controller, "a", 2e8, 200, heading_deg=180)
-    controller.estimate_batch(["north", "south"], time_s=0, x_m=5, y_m=[1, 9])
-    estimates = controller.estimate_batch(["north", "south"], time_s=1, x_m=5, y_m=5)
-    assert estimates.expected_rate_bps[:, 0] == pytest.approx([6e8, 2e8], rel=0.05)
+    for y_m, rate_bps in ((1, 6e8), (9, 2e8)):
+        controller.estimate("car", Context(0, 5, y_m))
+        assert controller.estimate("car", parked(1)).expected_rate_bps["a"] == pytest.approx(
+            rate_bps, rel=0.05
+        )
+        controller.leave("car")
 
 
 def test_a_chance_difference_by_heading_is_not_believed():
@@ -205,13 +209,13 @@ def test_a_large_network_offers_the_nearest_cells_and_any_that_are_asked_for():
 
 
 @seeds
-def test_the_best_of_more_unplaced_cells_than_lanes_is_found(seed):
+def test_the_best_of_more_unplaced_cells_than_slots_is_found(seed):
     controller = pooled([Cell(f"c{number}") for number in range(40)], seed=seed)
     chosen = drive(controller, range(600), parked, lambda context, cell: 8e8 if cell == "c33" else 1e8)
     assert Counter(cell for _, cell in chosen[400:])["c33"] > 190
 
 
-def test_a_cell_that_takes_over_a_lane_inherits_nothing():
+def test_a_cell_that_takes_over_a_slot_inherits_nothing():
     controller = pooled([Cell(f"c{number}") for number in range(17)])
     for number in range(17):
         taught(controller, f"c{number}", 1e7 * (number + 1), 5)
@@ -220,7 +224,7 @@ def test_a_cell_that_takes_over_a_lane_inherits_nothing():
     assert beliefs["c16"].mean_bps == pytest.approx(1.7e8)
 
 
-def test_cells_without_a_lane_fill_a_second_block_in_the_controller_s_order():
+def test_cells_without_a_slot_are_offered_too_in_the_controller_s_order():
     names = [f"c{number}" for number in range(40)]
     controller = pooled([Cell(name) for name in names])
     for name in names[:-17:-1]:
@@ -237,7 +241,7 @@ def test_cells_without_a_lane_fill_a_second_block_in_the_controller_s_order():
     assert controller.associate(alone.ticket).cell == alone.competitive[0]
 
 
-def test_a_sample_goes_to_its_own_cell_although_its_lane_has_since_changed_hands():
+def test_a_sample_goes_to_its_own_cell_although_its_slot_has_since_changed_hands():
     controller = pooled([Cell(f"c{number}") for number in range(17)])
     for number in range(16):
         taught(controller, f"c{number}", 1e7 * (number + 1), 5)
