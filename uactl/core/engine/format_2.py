@@ -104,7 +104,7 @@ def _pooled_traffic(old: Arrays, new: Arrays) -> None:
     """The crowds form again as each vehicle asks. An open ticket's rate teaches the map alone."""
     trips, serving = new["policy.trips"], new["vehicles"]["serving"]
     _copy(old["vehicles"], trips)
-    trips["booked"], trips["is_booked"] = serving, serving >= 0
+    trips["booked"], trips["is_booked"], trips["left"] = serving, serving >= 0, NONE
     _copy(old["shortfalls"], new["policy.links"]["shortfall"])
     _copy(old["weights"], new["policy.links"]["weight"])
     new["policy.periods"]["best_rate"] = new["offers"]["rate"].max(axis=1)

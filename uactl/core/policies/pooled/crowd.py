@@ -35,7 +35,7 @@ def count_in(crowds: Array, trip: Record, sign: int) -> None:
         crowds[trip.booked, SECTORS].count += sign
     for site in range(trip.sites):
         cell, snr = trip.cells[site], float(trip.snr[site]) + 0.0
-        if cell >= 0:
+        if cell >= 0 and (snr * UNIT >= 1 or cell == trip.booked):
             near, whole, loudness = (
                 crowds[cell, trip.sectors[site]],
                 crowds[cell, SECTORS],

@@ -7,13 +7,13 @@ from uactl.core.policies.interface import describe, end_trip, offer, refresh
 from uactl.core.policies.pooled.crowd import count_in, recount
 from uactl.core.policies.pooled.curve import curve_of
 from uactl.core.policies.pooled.neighbours import list_cells, region_of, renew_lists, slot_of
-from uactl.core.policies.pooled.outlook import look_out, loudness
-from uactl.core.policies.pooled.prices import price
+from uactl.core.policies.pooled.outlook import foresee_links, foresee_rate, loudness
+from uactl.core.policies.pooled.prices import add_bonus
 from uactl.core.policies.pooled.probe import most_telling
 from uactl.core.policies.pooled.rates import has_scale, scale_of
 from uactl.core.policies.pooled.reports import omits_serving, place_in
 from uactl.core.policies.pooled.risk import LIKELY
-from uactl.core.policies.pooled.squares import find_rows
+from uactl.core.policies.pooled.squares import find_rows, row_ahead
 from uactl.core.policies.pooled.tables import EMPTY, GRID, REGION, Pooled
 from uactl.core.policies.pooled.vehicle import begin_period, best_cell, note_best, worth
 from uactl.core.state.jit import kernel
@@ -65,10 +65,15 @@ def _list(pooled: Pooled, state: State, ticket: Record, offers: Array, eligible:
 
 @kernel
 def _appraise(pooled: Pooled, state: State, ticket: Record, offers: Array) -> None:
-    by_rates, by_signal = curve_of(pooled, False), curve_of(pooled, True)
-    look_out(pooled, state, ticket, offers, by_rates, by_signal)
+    by_rates, by_signal, scale = curve_of(pooled, False), curve_of(pooled, True), scale_of(pooled.overall[0])
+    foresee_links(pooled, state, ticket, offers, by_signal.noise_dbm)
     _bar(pooled, state, ticket, offers)
-    price(pooled, state, ticket, offers, by_rates, by_signal)
+    ahead = pooled.sums[row_ahead(pooled, state, ticket)]
+    for place in range(len(offers)):
+        if offers[place].competitive:
+            curve = by_rates if math.isnan(pooled.outlooks[ticket.row, place].signal_dbm) else by_signal
+            foresee_rate(pooled, state, ticket, offers[place], place, curve, scale)
+            add_bonus(pooled, state, ticket, offers[place], place, curve, ahead)
     note_best(pooled.periods[ticket.row], offers)
 
 
@@ -81,8 +86,7 @@ def _bar(pooled: Pooled, state: State, ticket: Record, offers: Array) -> None:
         lowest = min(lowest, outlooks[place].objection)
     for place in range(len(offers)):
         objection = outlooks[place].objection
-        if objection != lowest and not (objection == _UNLIKELY and lowest == _OPEN):
-            offers[place].competitive, offers[place].rate = False, 0.0
+        offers[place].competitive = objection == lowest or (objection == _UNLIKELY and lowest == _OPEN)
 
 
 @kernel

@@ -5,7 +5,14 @@ import math
 from uactl.core.policies.pooled.condition import faded
 from uactl.core.policies.pooled.crowd import note_crowd
 from uactl.core.policies.pooled.curve import NATS_PER_DB, Curve, crowded_rate
-from uactl.core.policies.pooled.rates import Scale, distance_band, pooled_miss, pooled_rate, priors, scale_of
+from uactl.core.policies.pooled.rates import (
+    Scale,
+    distance_band,
+    pooled_miss,
+    pooled_rate,
+    prior_rate,
+    prior_risk,
+)
 from uactl.core.policies.pooled.reports import trust_in_report
 from uactl.core.policies.pooled.risk import drowning_risk, pooled_risk, tolerance_db
 from uactl.core.policies.pooled.signals import foresee
@@ -19,64 +26,72 @@ _LEAST_NATS, _MOST_NATS = 1e-9, 24.0  # of log(1 + SNR); the most keeps a crowd'
 
 
 @kernel
-def look_out(
-    pooled: Pooled, state: State, ticket: Record, offers: Array, by_rates: Curve, by_signal: Curve
-) -> None:
-    """Fill in each offer's outlook, rate and spread. The vehicle must not be in the crowds."""
-    settings, scale, period = pooled.settings[0], scale_of(pooled.overall[0]), pooled.periods[ticket.row]
-    sums, rows, trust = pooled.sums, period.rows[:], trust_in_report(pooled, state, ticket)
+def foresee_links(pooled: Pooled, state: State, ticket: Record, offers: Array, noise_dbm: float) -> None:
+    """Begin each offer's outlook with its signal, risk and crowd. The vehicle must not be in the crowds."""
+    settings, period, report = pooled.settings[0], pooled.periods[ticket.row], state.reports[ticket.vehicle]
+    outlooks, trust = pooled.outlooks[ticket.row], trust_in_report(pooled, state, ticket)
     power = 0.0  # of all signals, as the operator's biases have them
     for place in range(len(offers)):
-        outlook, offer, slot = pooled.outlooks[ticket.row, place], offers[place], period.slots[place] + 0
-        cell, site = offer.cell + 0, state.cells[offer.cell]
-        prior, risk = priors(pooled, scale, cell, distance_band(settings, site, ticket))
-        mean_rate, outlook.doubt = pooled_rate(sums, settings, scale, rows, slot, prior)
-        outlook.signal_dbm, outlook.risk = math.nan, pooled_risk(sums, settings, rows, slot, risk)
+        outlook, cell, slot = outlooks[place], offers[place].cell + 0, period.slots[place] + 0
+        outlook.band = distance_band(settings, state.cells[cell], ticket)
+        risk = prior_risk(pooled, cell, outlook.band + 0)
+        outlook.risk = pooled_risk(pooled.sums, settings, period.rows[:], slot, risk)
+        outlook.signal_dbm, outlook.snr, outlook.per_nat, outlook.doubt = math.nan, 0.0, 0.0, 0.0
         if pooled.radio[0].reports > 0 or trust.recent > 0:
             foresee(pooled, state, ticket, cell, slot, outlook, trust)
-        note_alone(pooled, scale, by_signal.noise_dbm, rows, slot, outlook, mean_rate)
+        if not math.isnan(outlook.signal_dbm):
+            outlook.snr = snr_of(outlook.signal_dbm + 0.0, noise_dbm)
+            power += biased(state.cells[cell], loudness(outlook))
         note_crowd(pooled, state, ticket, cell, outlook)
-
-        factor, staleness = faded(settings, pooled.conditions[cell], ticket.fleet_s)
-        if math.isnan(outlook.signal_dbm):
-            plausible = scale.mean if math.isnan(site.x_m) else prior
-            variance = (
-                outlook.doubt * (mean_rate + settings.unknown * scale.typical) + staleness**2 * plausible
-            )
-            rate, offer.spread = factor * crowded_rate(by_rates, outlook), math.sqrt(variance * scale.typical)
-        else:
-            rate = factor * crowded_rate(by_signal, outlook) * (1 - outlook.risk)
-            offer.spread = rate * settings.signal_spread * math.sqrt(outlook.doubt + staleness**2)
-            power += biased(site, loudness(outlook))
-        offer.rate = min(rate, 1.0)
-
-    report, tolerance = state.reports[ticket.vehicle], tolerance_db(pooled)
     for place in range(report.heard if trust.recent > 0 else 0):
         if place_of(offers, report.cells[place]) == NONE:  # a cell that is not eligible drowns others too
-            power += _snr(float(report.rsrp_dbm[place]), by_signal.noise_dbm)
+            power += snr_of(float(report.rsrp_dbm[place]), noise_dbm)
+
+    tolerance = tolerance_db(pooled)
     for place in range(len(offers)):
-        outlook, site = pooled.outlooks[ticket.row, place], state.cells[offers[place].cell]
-        gap = (power - biased(site, loudness(outlook))) / biased(site, outlook.snr)
-        outlook.gap_db = (
-            math.log(gap) / NATS_PER_DB if gap > 1 and not math.isnan(outlook.signal_dbm) else 0.0
-        )
+        outlook, site = outlooks[place], state.cells[offers[place].cell]
+        own, others = biased(site, outlook.snr), power - biased(site, loudness(outlook))
+        outlook.gap_db = math.log(others / own) / NATS_PER_DB if others > own > 0 else 0.0
         outlook.whole_risk = outlook.risk + (1 - outlook.risk) * drowning_risk(outlook.gap_db, tolerance)
 
 
 @kernel
-def note_alone(
-    pooled: Pooled, scale: Scale, noise_dbm: float, rows: Array, slot: int, outlook: Record, mean_rate: float
+def foresee_rate(
+    pooled: Pooled, state: State, ticket: Record, offer: Record, place: int, curve: Curve, scale: Scale
 ) -> None:
-    """The link with the network to itself. Without a signal, its mean rate says what its SNR might be."""
-    settings = pooled.settings[0]
-    per_nat = scale.typical / settings.typical_nats
+    """Finish an outlook, and fill in its offer's rate and spread."""
+    settings, period, outlook = (
+        pooled.settings[0],
+        pooled.periods[ticket.row],
+        pooled.outlooks[ticket.row, place],
+    )
+    prior = prior_rate(pooled, scale, offer.cell + 0, outlook.band + 0)
+    mean_rate = note_alone(pooled, scale, period.rows[:], period.slots[place] + 0, outlook, prior)
+    factor, staleness = faded(settings, pooled.conditions[offer.cell], ticket.fleet_s)
+    rate = factor * crowded_rate(curve, outlook)
     if math.isnan(outlook.signal_dbm):
+        plausible = scale.mean if outlook.band == NONE else prior
+        variance = outlook.doubt * (mean_rate + settings.unknown * scale.typical)
+        offer.spread = math.sqrt((variance + staleness**2 * plausible) * scale.typical)
+    else:
+        rate *= 1 - outlook.risk
+        offer.spread = rate * settings.signal_spread * math.sqrt(outlook.doubt + staleness**2)
+    offer.rate = min(rate, 1.0)
+
+
+@kernel
+def note_alone(pooled: Pooled, scale: Scale, rows: Array, slot: int, outlook: Record, prior: float) -> float:
+    """The link with the network to itself. Without a signal, its mean rate, returned, suggests an SNR."""
+    settings = pooled.settings[0]
+    mean_rate, per_nat = math.nan, scale.typical / settings.typical_nats
+    if math.isnan(outlook.signal_dbm):
+        mean_rate, outlook.doubt = pooled_rate(pooled.sums, settings, scale, rows, slot, prior)
         nats = min(max(mean_rate / per_nat, _LEAST_NATS), _MOST_NATS)
         outlook.snr, outlook.per_nat, outlook.miss = math.expm1(nats), mean_rate / nats, 0.0
     else:
         miss = pooled_miss(pooled.sums, settings, rows, slot)
-        outlook.snr = _snr(outlook.signal_dbm + 0.0, noise_dbm)
         outlook.per_nat, outlook.miss = per_nat * math.exp(miss), miss
+    return mean_rate
 
 
 @kernel
@@ -91,5 +106,5 @@ def biased(site: Record, snr: float) -> float:
 
 
 @kernel
-def _snr(signal_dbm: float, noise_dbm: float) -> float:
+def snr_of(signal_dbm: float, noise_dbm: float) -> float:
     return math.exp(min(max((signal_dbm - noise_dbm) * NATS_PER_DB, -_MOST_NATS), _MOST_NATS))

@@ -49,14 +49,18 @@ def distance_band(settings: Record, site: Record, context: Record) -> int:
 
 
 @kernel
-def priors(pooled: Pooled, scale: Scale, cell: int, band: int) -> tuple[float, float]:
-    """The rate and the risk of a place never seen: those of cells at this distance, or else of this cell."""
-    settings, overall = pooled.settings[0], pooled.overall[0]
+def prior_rate(pooled: Pooled, scale: Scale, cell: int, band: int) -> float:
+    """The rate of a place never seen: that of cells at this distance, or else partly that of this cell."""
     moments = pooled.by_cell[cell] if band == NONE else pooled.by_distance[band]
-    rate = (moments.total + _PRIOR_SAMPLES * scale.mean) / (moments.count + _PRIOR_SAMPLES)
-    risk = (overall.lost + settings.first_risk) / (overall.tries + 1)
-    risk = (moments.lost + _PRIOR_SAMPLES * risk) / (moments.tries + _PRIOR_SAMPLES)
-    return scale.mean + settings.own_share * (rate - scale.mean) if band == NONE else rate, risk
+    rate: float = (moments.total + _PRIOR_SAMPLES * scale.mean) / (moments.count + _PRIOR_SAMPLES)
+    return scale.mean + float(pooled.settings[0].own_share) * (rate - scale.mean) if band == NONE else rate
+
+
+@kernel
+def prior_risk(pooled: Pooled, cell: int, band: int) -> float:
+    overall, moments = pooled.overall[0], pooled.by_cell[cell] if band == NONE else pooled.by_distance[band]
+    risk = (overall.lost + pooled.settings[0].first_risk) / (overall.tries + 1)
+    return float((moments.lost + _PRIOR_SAMPLES * risk) / (moments.tries + _PRIOR_SAMPLES))
 
 
 @kernel

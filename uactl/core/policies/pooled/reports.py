@@ -7,15 +7,16 @@ does. Where they fade quickly, the map does. Without a map, all that is known is
 import math
 from typing import NamedTuple
 
-from uactl.core.policies.pooled.tables import AGE_BANDS, GAP_BANDS, LEVEL_BANDS, OMISSION, SIGNAL, Pooled
+from uactl.core.policies.pooled.risk import LIKELY, tolerance_db
+from uactl.core.policies.pooled.tables import AGE_BANDS, LEAD_EDGES_DB, LEVEL_BANDS, OMISSION, SIGNAL, Pooled
 from uactl.core.state.jit import kernel
 from uactl.core.state.records import State
 from uactl.core.state.tables import NONE, Array, Record
 
 _LONGEST_STEP_S = 5.0  # between two reports that are compared
-_KEPT = 0.999  # of the fleet's means, at each report
-_PRIOR_SQUARES = (500.0, 5.0)  # that the first guess counts for, of a SIGNAL in dB and of an OMISSION
-_GAP_DB, _LEVEL_DB = 7.0, 10.0  # the widths of the bands
+_KEPT = 0.9997  # of the fleet's means, at each report
+_PRIOR_SQUARES = (200.0, 2.0)  # that the first guess counts for, of a SIGNAL in dB and of an OMISSION
+_LEVEL_DB = 10.0  # the width of a band
 _PRIOR_S, _MEMORY_S = 20.0, 20_000.0
 
 
@@ -48,17 +49,23 @@ def trust_in_report(pooled: Pooled, state: State, context: Record) -> Trust:
     if report.heard == NONE or age_s > state.settings[0].vehicle_timeout_s:
         return Trust(0.0, 0.0, 0.0)
     recent = 1 / (1 + (age_s / settings.report_s) ** 2)
-    steps = age_s * (radio.steps + 1) / (radio.steps_s + state.settings[0].period_s)
+    steps = age_s / step_s(radio, state)
     most = min(settings.report_trust, 1.0) * recent
     signal, omission = _persistence(settings, radio, SIGNAL), _persistence(settings, radio, OMISSION)
     return Trust(recent, most * signal**steps, most * omission**steps)
 
 
 @kernel
+def step_s(radio: Record, state: State) -> float:
+    """The usual time from a vehicle's report to its next."""
+    return float((radio.steps_s + state.settings[0].period_s) / (radio.steps + 1))
+
+
+@kernel
 def _persistence(settings: Record, radio: Record, kind: int) -> float:
     prior = _PRIOR_SQUARES[kind]
     share = (radio.cross[kind] + settings.persistence * prior) / (radio.squares[kind] + prior)
-    return float(min(max(share * settings.persistence_scale, 0.0), 1.0))
+    return float(min(max(share, 0.0), 1.0))
 
 
 @kernel
@@ -73,7 +80,7 @@ def fading_risk(pooled: Pooled, report: Record, place: int, link: Record, age_s:
     """The chance that a cell has gone since this report named it, going by others like it."""
     settings, fading = pooled.settings[0], pooled.fading[_kind(pooled.radio[0], report, place, link)]
     went = age_s * (fading.went + settings.first_fading * _PRIOR_S) * settings.fading_caution
-    return float(went / (went + fading.stayed_s + _PRIOR_S))
+    return float(LIKELY * went / (went + LIKELY * (fading.stayed_s + _PRIOR_S)))  # it was there, after all
 
 
 @kernel
@@ -83,7 +90,7 @@ def follows(last: Record, report: Record) -> bool:
 
 @kernel
 def note_step(pooled: Pooled, links: Array, last: Record, report: Record, unmeasured: int) -> None:
-    """Learn which of the last report's cells have gone from the one that `follows` it."""
+    """Learn which of the last report's cells have gone from the one that `follows` it, or may be drowned."""
     radio, elapsed_s = pooled.radio[0], report.time_s - last.time_s
     radio.steps, radio.steps_s = radio.steps * _KEPT + 1, radio.steps_s * _KEPT + elapsed_s
     for kind in (SIGNAL, OMISSION):
@@ -95,7 +102,9 @@ def note_step(pooled: Pooled, links: Array, last: Record, report: Record, unmeas
             fading = pooled.fading[_kind(radio, last, place, links[cell])]
             kept = 0.75 if fading.stayed_s > _MEMORY_S else 1.0
             fading.stayed_s = fading.stayed_s * kept + elapsed_s
-            fading.went = fading.went * kept + (place_in(report, cell) == NONE)
+            now = place_in(report, cell)
+            has_gone = now == NONE or report.rsrp_dbm[0] - report.rsrp_dbm[now] > tolerance_db(pooled) / 2
+            fading.went = fading.went * kept + has_gone
 
 
 @kernel
@@ -107,9 +116,12 @@ def note_named(links: Array, last: Record, report: Record) -> None:
 
 @kernel
 def _kind(radio: Record, report: Record, place: int, link: Record) -> int:
-    """By how far a cell is below the strongest and below the usual, and how long it has been heard."""
-    signal_dbm = float(report.rsrp_dbm[place])
-    gap = min(math.ceil((float(report.rsrp_dbm[0]) - signal_dbm) / _GAP_DB), GAP_BANDS - 1)
+    """By a cell's lead over the best other, its level beside the usual, and how long it has been heard."""
+    signal_dbm, rival = float(report.rsrp_dbm[place]), int(place == 0)
+    lead_db = signal_dbm - report.rsrp_dbm[rival] if rival < report.heard else math.inf
+    lead = 0
+    for edge_db in LEAD_EDGES_DB:
+        lead += lead_db > edge_db
     level = min(max(math.floor((radio.level_dbm - signal_dbm) / _LEVEL_DB + 0.5), 0), LEVEL_BANDS - 1)
     age = int(link.named_s > 0.7) + int(link.named_s > 2.5)
-    return (gap * LEVEL_BANDS + level) * AGE_BANDS + age
+    return (lead * LEVEL_BANDS + level) * AGE_BANDS + age

@@ -23,6 +23,7 @@ from uactl.core.state.records import State, is_usable
 from uactl.core.state.tables import NONE, Array, Record
 
 _LEVEL_REPORTS = 2000.0  # that the fleet's mean signal remembers
+_COMPARED = 4  # one report in so many is compared with the map, which is enough
 
 
 @hear.register(Pooled)
@@ -50,7 +51,7 @@ def _hear(pooled: Pooled, state: State, report: Record, is_newest: bool) -> bool
 @kernel
 def _add_report(pooled: Pooled, state: State, report: Record, last: Record, unmeasured: int) -> None:
     """Every listed cell learns from a report: its signal, or that it went unheard."""
-    settings, radio, rows = pooled.settings[0], pooled.radio[0], pooled.periods[NONE].rows[: SPOT + 1]
+    settings, rows = pooled.settings[0], pooled.periods[NONE].rows[: SPOT + 1]
     make_rows(pooled, state, report, rows)
     epoch, present = epoch_of(settings, report.fleet_s), epoch_of(settings, state.tally[0].now_s)
     weight, listed = 1.0, pooled.neighbours[rows[REGION]].cells
@@ -60,24 +61,16 @@ def _add_report(pooled: Pooled, state: State, report: Record, last: Record, unme
         if place == 0 or slot_of(listed[:], NONE) != NONE:
             claim_slot(pooled, rows[REGION] + 0, report.cells[place] + 0)
 
-    grid, fine = pooled.sums[rows[GRID]], pooled.sums[rows[FINE]]
+    is_compared = follows(last, report) and state.vehicles.rows[report.vehicle].reports % _COMPARED == 0
     for slot in range(SLOTS):
         cell = listed[slot] + 0
         if not is_usable(state, cell) or cell == unmeasured:
             continue
-        place, before = place_in(report, cell), place_in(last, cell)
-        if place != NONE or grid.heard[slot] > 0:
-            risk = pooled_risk(pooled.sums, settings, rows, slot, LIKELY)
-            if place != NONE or (risk < LIKELY and grid.heard[slot] > 2):
-                note_silence(pooled.conditions[cell], state, report, place == NONE)
-            if follows(last, report):
-                sure = 1 - _doubt(settings, grid.tries[slot], fine.tries[slot])
-                note_persistence(radio, OMISSION, risk, 1.0 * (before == NONE), 1.0 * (place == NONE), sure)
-        if place != NONE and before != NONE and follows(last, report):
-            mapped_dbm, doubt = mapped_signal(pooled.sums, settings, rows, slot)
-            if doubt < 1:
-                last_dbm, new_dbm = float(last.rsrp_dbm[before]), float(report.rsrp_dbm[place])
-                note_persistence(radio, SIGNAL, mapped_dbm, last_dbm, new_dbm, 1 - doubt)
+        place, nearby = place_in(report, cell), pooled.sums[rows[GRID]].heard[slot]
+        if place != NONE or (nearby > 2 and pooled_risk(pooled.sums, settings, rows, slot, LIKELY) < LIKELY):
+            note_silence(pooled.conditions[cell], state, report, place == NONE)
+        if is_compared and nearby > 0:
+            _compare(pooled, rows, slot, last, report, cell)
         for row in rows:
             sums = pooled.sums[row]
             add_try(sums, settings, slot, weight, place == NONE)
@@ -85,6 +78,20 @@ def _add_report(pooled: Pooled, state: State, report: Record, last: Record, unme
                 kept = 0.75 if sums.heard[slot] > settings.most_reports else 1.0
                 sums.heard[slot] = sums.heard[slot] * kept + weight
                 sums.signal[slot] = sums.signal[slot] * kept + weight * report.rsrp_dbm[place]
+
+
+@kernel
+def _compare(pooled: Pooled, rows: Array, slot: int, last: Record, report: Record, cell: int) -> None:
+    """Learn whether the last report or the map foretold this one better, as far as the map is sure."""
+    settings, radio, sums = pooled.settings[0], pooled.radio[0], pooled.sums
+    before, place = place_in(last, cell), place_in(report, cell)
+    doubt = _doubt(settings, sums[rows[GRID]].tries[slot], sums[rows[FINE]].tries[slot])
+    risk = pooled_risk(sums, settings, rows, slot, LIKELY)
+    note_persistence(radio, OMISSION, risk, 1.0 * (before == NONE), 1.0 * (place == NONE), 1 - doubt)
+    mapped_dbm, doubt = mapped_signal(sums, settings, rows, slot)
+    if place != NONE and before != NONE and doubt < 1:
+        last_dbm, new_dbm = float(last.rsrp_dbm[before]), float(report.rsrp_dbm[place])
+        note_persistence(radio, SIGNAL, mapped_dbm, last_dbm, new_dbm, 1 - doubt)
 
 
 @kernel
@@ -126,7 +133,11 @@ def foresee(
     grid = pooled.sums[EMPTY if slot == NONE else rows[GRID]]
     fine = pooled.sums[EMPTY if slot == NONE else rows[FINE]]
     weight = max(_doubt(settings, grid.tries[slot], fine.tries[slot]) * trust.recent, trust.omission)
-    outlook.signal_dbm, outlook.risk = signal_dbm, min(risk + weight * (told - risk), 1.0)
+    outlook.signal_dbm, outlook.doubt, outlook.risk = (
+        signal_dbm,
+        doubt,
+        min(risk + weight * (told - risk), 1.0),
+    )
 
 
 @kernel

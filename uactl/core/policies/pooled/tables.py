@@ -19,7 +19,8 @@ MOST_OFFERS = SLOTS + 4  # room for a few cells that have no slot
 EMPTY = 0  # the row that stands for every square without samples, and stays zero
 SECTORS = 8  # around a site
 DISTANCE_BANDS = 64
-GAP_BANDS, LEVEL_BANDS, AGE_BANDS = 5, 4, 3  # of a reported cell
+# The kinds of reported cell: see reports.py.
+LEAD_EDGES_DB, LEVEL_BANDS, AGE_BANDS = (-14.0, -7.0, -3.0, 0.0, 3.0, 7.0), 4, 3
 VISITOR_PERIODS = 4
 EPOCHS_PER_HALF_LIFE = 4
 
@@ -120,8 +121,9 @@ OUTLOOK = layout(
     load="f4",
     inside="f4",
     outside="f4",
-    sector="i2",
-    objection="i2",
+    band="i1",  # of its distance
+    sector="i1",
+    objection="i1",
 )
 
 _MOMENT_RATES = {"total": 1, "squares": 2}
@@ -142,7 +144,7 @@ class Pooled(NamedTuple):
     conditions: Annotated[Array, Part("cell", rates={"cross": 2, "square": 2})]
     curves: Annotated[Array, Part()]  # for cells known by their rates alone, and by their signal
     radio: Annotated[Array, Part()]  # one
-    fading: Annotated[Array, Part()]  # for each mix of the bands
+    fading: Annotated[Array, Part()]  # [kind of reported cell]
     visitors: Annotated[Array, Part("cell")]  # [cell, period % VISITOR_PERIODS]
     crowds: Array  # [cell, sector], and last their sum
     trips: Annotated[
@@ -151,7 +153,7 @@ class Pooled(NamedTuple):
     links: Annotated[Array, Part("vehicle", "cell")]
     periods: Annotated[Array, Part("ticket", rates={"best_rate": 1})]
     outlooks: Annotated[Array, Part("ticket", "offer", rates={"per_nat": 1})]
-    scratch: Array  # [2, TERMS]
+    scratch: Array  # two rows
 
     def offers_per_ticket(self) -> int:
         return int(self.outlooks.shape[1])
@@ -242,16 +244,17 @@ def new_pooled(config: Config) -> Pooled:
         conditions=reserve(cells, CONDITION),
         curves=reserve(2, CURVE),
         radio=reserve(1, RADIO),
-        fading=reserve(GAP_BANDS * LEVEL_BANDS * AGE_BANDS, FADING),
+        fading=reserve((len(LEAD_EDGES_DB) + 1) * LEVEL_BANDS * AGE_BANDS, FADING),
         visitors=reserve((cells, VISITOR_PERIODS), VISITORS),
         crowds=reserve((cells, SECTORS + 1), CROWD),
         trips=reserve(config.max_vehicles + 1, TRIP),
         links=reserve((config.max_vehicles + 1, cells), LINK),
         periods=reserve(config.max_tickets + 1, PERIOD),
         outlooks=reserve((config.max_tickets + 1, min(cells, MOST_OFFERS)), OUTLOOK),
-        scratch=reserve((2, TERMS), "f8"),
+        scratch=reserve((2, MOST_OFFERS), "f8"),
     )
     pooled.squares.used[0], pooled.squares.rows[EMPTY].key = 1, NONE
+    pooled.trips[NONE].left = NONE
     pooled.load(Tuning()._asdict() | checked(config.tuning))
     settings = pooled.settings[0]
     settings.memory_s, settings.is_fair = config.memory_s, config.objective != "sum"

@@ -7,21 +7,20 @@ from uactl.core.policies.pooled.condition import note_condition
 from uactl.core.policies.pooled.crowd import add_visitor, note_crowd
 from uactl.core.policies.pooled.curve import crowded_rate, curve_of, fit
 from uactl.core.policies.pooled.neighbours import claim_slot
-from uactl.core.policies.pooled.outlook import note_alone
+from uactl.core.policies.pooled.outlook import note_alone, snr_of
 from uactl.core.policies.pooled.rates import (
     add_prior,
     add_rate,
     distance_band,
     has_scale,
     is_poisoned,
-    pooled_rate,
-    priors,
+    prior_rate,
     scale_of,
 )
 from uactl.core.policies.pooled.risk import note_loss
 from uactl.core.policies.pooled.signals import mapped_signal
 from uactl.core.policies.pooled.squares import make_rows
-from uactl.core.policies.pooled.tables import LEVELS, REGION, Pooled
+from uactl.core.policies.pooled.tables import GAIN, LEVELS, REGION, Pooled
 from uactl.core.state.jit import kernel
 from uactl.core.state.records import State
 from uactl.core.state.tables import NONE, Array, Record
@@ -72,7 +71,8 @@ def _compare(pooled: Pooled, state: State, sample: Record, outlook: Record) -> f
     if not sample.rate * predicted > 0:
         return float(outlook.miss)
     error = math.log(sample.rate / predicted)
-    is_crowded = outlook.load + outlook.outside > 0
+    # Without a signal the curve is only for crowds, and a lone vehicle's mean rates need no correction.
+    is_crowded = outlook.load + outlook.outside > 0 or pooled.curves[0].learned[GAIN, GAIN] > 0
     if (has_signal or is_crowded) and (sample.offer != NONE or state.tally[0].vehicles == 0):
         fit(pooled, curve, outlook, error + (1 - settings.backfit) * outlook.miss)
     return min(max(error + outlook.miss, -_LARGEST_MISS), _LARGEST_MISS) if has_signal else 0.0
@@ -83,11 +83,12 @@ def _look_back(
     pooled: Pooled, state: State, sample: Record, rows: Array, slot: int, band: int, outlook: Record
 ) -> None:
     """The outlook for a rate that was never offered, by the map alone."""
-    settings, scale, sums = pooled.settings[0], scale_of(pooled.overall[0]), pooled.sums
-    prior = priors(pooled, scale, sample.cell, band)[0]
-    mean_rate, outlook.doubt = pooled_rate(sums, settings, scale, rows, slot, prior)
-    outlook.signal_dbm, outlook.risk, outlook.gap_db = mapped_signal(sums, settings, rows, slot)[0], 0.0, 0.0
-    note_alone(pooled, scale, curve_of(pooled, True).noise_dbm, rows, slot, outlook, mean_rate)
+    scale = scale_of(pooled.overall[0])
+    signal_dbm, outlook.doubt = mapped_signal(pooled.sums, pooled.settings[0], rows, slot)
+    outlook.signal_dbm, outlook.risk, outlook.gap_db = signal_dbm, 0.0, 0.0
+    if not math.isnan(signal_dbm):
+        outlook.snr = snr_of(signal_dbm, curve_of(pooled, True).noise_dbm)
+    note_alone(pooled, scale, rows, slot, outlook, prior_rate(pooled, scale, sample.cell, band))
     note_crowd(pooled, state, sample, sample.cell, outlook)
     if sample.ticket == NONE and not sample.pilot:
         outlook.load = max(outlook.load - 1, 0.0)  # it is one of the visitors itself

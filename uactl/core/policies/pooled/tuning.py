@@ -8,13 +8,22 @@ from uactl.core.config import check_number, unknown_key
 
 # Names that a release had, and that no longer do anything.
 RETIRED = (
-    *("aimed_elsewhere", "crowd_prior", "harm_crowd", "least_share"),
+    *("aimed_elsewhere", "harm_price", "crowd_prior", "harm_crowd", "least_share"),
     *("stay_with_pilots", "stay_without_pilots"),
 )
 # These divide, so they cannot be 0.
 _POSITIVE = (
     *("shrinkage", "miss_shrinkage", "condition_s", "condition_prior", "condition_gate", "staleness_s"),
-    *("signal_shrinkage", "risk_shrinkage", "map_reports", "return_s", "borne_s", "report_s", "tolerance_db"),
+    *(
+        "signal_shrinkage",
+        "risk_shrinkage",
+        "map_reports",
+        "return_s",
+        "borne_s",
+        "patience_db",
+        "report_s",
+        "tolerance_db",
+    ),
     *("typical_nats", "curve_scatter", "tie", "shortfall_s", "failure_s", "draw_periods"),
 )
 _HIGHEST = 1e12
@@ -54,50 +63,56 @@ class Tuning(NamedTuple):
     # How long a report holds without a map, and its weight against a sure map at its own time.
     report_s: float = 10.0
     report_trust: float = 0.8
-    # The share of that weight that lasts until the next report, before reports have shown it.
+    # Until reports show otherwise: the share of that weight that lasts until the next report, and the share
+    # of reported cells that go in a second.
     persistence: float = 0.5
-    persistence_scale: float = 1.0
     first_fading: float = 0.05
-    fading_caution: float = 2.0
-    forgiveness: float = 1.0
-    return_loss: float = 0.5
-    return_s: float = 4.0
-    tolerance_fall: float = 0.1
-    borne_s: float = 3.0
-    sum_power: float = 1.0
+    # Without a map, a reported cell is taken to go so many times as often as such cells have.
+    fading_caution: float = 2.5
 
-    # The risk of a cell that a report names, of one that it omits, and of any before the first rate.
-    omitted_risk: float = 0.9
+    # The risk of a cell that a report omits, and of any before the first rate.
+    omitted_risk: float = 0.97
     first_risk: float = 0.02
     # How many reports a rate of zero counts for.
-    loss_weight: float = 2.0
-    # Half of all links fail this far below the other cells, until some show otherwise; and how fast they do.
+    loss_weight: float = 3.0
+    # Half of all links fail this far below the other cells. That rises, by at most this share a second, while
+    # links bear half of it for `borne_s`, and falls at each link that it explains the loss of.
     tolerance_db: float = 8.0
-    tolerance_rise: float = 0.3
-    # The log rate that is lost with the link: by staying, by a failed handover, and `ahead_s` from now.
-    stay_loss: float = 6.0
-    move_loss: float = 12.0
-    ahead_loss: float = 1.0
-    ahead_s: float = 1.0
-    # The share of those that counts if the objective is the sum of rates.
-    sum_caution: float = 0.3
+    tolerance_rise: float = 0.5
+    borne_s: float = 2.5
+    tolerance_fall: float = 0.1
 
     # log(1 + SINR) at a typical rate, which stands in for a signal where there are no reports.
     typical_nats: float = 4.0
     # The variance of a log rate about the curve, and the share of what it has learned that each rate undoes.
     curve_scatter: float = 0.3
     curve_drift: float = 1e-5
-    backfit: float = 0.5
+    # The share of a place's own miss that the curve need not explain.
+    backfit: float = 0.7
     # How loud a vehicle is in a site's beam toward another sector.
     sector_leak: float = 0.1
-    # The share that a vehicle pays of what its interference and its turns cost the others.
-    quiet_price: float = 1.0
+    # The spread of a rate that a signal foretells at a place never seen, as a share of it.
+    signal_spread: float = 0.15
+
+    # Prices, in log rate. A link lost by staying, by a failed handover, and `ahead_s` from now,
+    stay_loss: float = 7.0
+    move_loss: float = 18.0
+    ahead_loss: float = 0.7
+    ahead_s: float = 1.0
+    # and the share of those that counts if the objective is the sum of rates.
+    sum_caution: float = 0.3
+    # The share that a vehicle pays of the turns that it takes from others, and earns of the quiet it gives.
     load_price: float = 0.7
-    # What staying is worth, in log rate, while no pilots arrive.
-    stay: float = 0.1
+    quiet_price: float = 1.0
+    # What staying is worth, and what going back costs for `return_s` after a handover.
+    stay: float = 0.15
+    return_loss: float = 0.5
+    return_s: float = 4.0
+    # What staying is worth where reports come often, until the link has borne a gap of `patience_db`.
+    patience: float = 2.5
+    patience_db: float = 2.5
     # A cell that has just answered a pilot keeps at least this share of its rate, whatever its risk.
     piloted_share: float = 0.9
-    signal_spread: float = 0.3
 
     # A rate's own scatter, and how much the map's doubt adds to it, as variances for choosing the probe.
     scatter: float = 0.09

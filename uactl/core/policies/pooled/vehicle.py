@@ -79,6 +79,8 @@ def begin_period(pooled: Pooled, state: State, ticket: Record) -> None:
     elapsed_s = abs(ticket.time_s - trip.time_s)
     kept, shunned = math.exp(-elapsed_s / settings.shortfall_s), math.exp(-elapsed_s / settings.failure_s)
     for link in links[: state.settings[0].cell_span]:
+        if not link.weight + link.failed:
+            continue
         is_left = link.weight * kept * kept >= _SPENT
         link.weight, link.shortfall = link.weight * kept * kept * is_left, link.shortfall * kept * is_left
         link.failed *= shunned * (link.failed >= _SPENT)
@@ -111,7 +113,7 @@ def best_cell(pooled: Pooled, state: State, ticket: Record, offers: Array) -> in
                 sigma = width * offer.spread * math.sqrt(max(1 - link.weight, 0.0))
                 draw = sigma * float(normal(draws, state.cells[cell].key))
             was_piloted = state.probed[ticket.row, cell // 8] >> cell % 8 & 1 == 1
-            value = worth(pooled, state, ticket, offer, link, draw, was_piloted)
+            value = worth(pooled, state, ticket, offer, link, draw, was_piloted and not link.failed)
             others = pooled.crowds[cell, SECTORS].count - (trip.is_booked and trip.booked == cell)
             if others >= state.cells[cell].max_vehicles and cell != ticket.previous:  # filled since the offer
                 value = -1 / (1 + value)
