@@ -40,8 +40,8 @@ def check_report(rsrp_dbm: object) -> dict[str, float]:
 def context_of(row: Any) -> Context:
     """The context in a request, a ticket or a sample, where NaN stands for None."""
     heading_deg = None if np.isnan(row.heading_deg) else row.heading_deg
-    position = (None, None) if np.isnan(row.x_m) and np.isnan(row.y_m) else (row.x_m, row.y_m)
-    return Context(row.time_s, *position, row.speed_mps, heading_deg)
+    x_m, y_m = (None, None) if np.isnan(row.x_m) and np.isnan(row.y_m) else (row.x_m, row.y_m)
+    return Context(row.time_s, x_m, y_m, row.speed_mps, heading_deg)
 
 
 def check_ticket(ticket: Any, issued: int) -> int:

@@ -18,7 +18,7 @@ from uactl.core.engine.refusals import refuse_associate, refuse_estimate, refuse
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Associations, Estimates, Samples
 from uactl.core.state.records import OFFER
-from uactl.core.state.tables import NONE, Array
+from uactl.core.state.tables import NONE, Array, Record
 from uactl.core.steps.requests import DECISION, LESSON, MEASUREMENT, QUESTION, REWARD, SIGNAL
 
 _SAMPLE_NUMBERS = ("time_s", "x_m", "y_m", "speed_mps", "heading_deg", "rate_bps")
@@ -105,7 +105,7 @@ def reward_batch(
 
     def call(act: bool) -> Array:
         if (refused := engine.reward(rewards, pilot, act)) != NONE:
-            reward = rewards[refused]
+            reward: Record = rewards[refused]
             with in_row(refused):
                 raise refuse_reward(engine, reward.ticket, engine.names[reward.cell], reward.rate_bps)
         return rewards["outcome"].astype(np.int8)
@@ -121,7 +121,7 @@ def associate_batch(engine: Engine, tickets: Any) -> Associations:
     fill(decisions["ticket"], "ticket", tickets, "iu")
     if (refused := engine.associate(decisions)) != NONE:
         with in_row(refused):
-            raise refuse_associate(engine, decisions[refused].ticket)
+            raise refuse_associate(engine, int(decisions["ticket"][refused]))
     cells = engine.name_array.take(decisions["cell"]).tolist()
     return Associations(decisions["ticket"].copy(), cells, decisions["handover"].copy())
 
@@ -143,11 +143,12 @@ def learn(engine: Engine, samples: Samples) -> None:
         cells = [engine.columns[0] if is_alone else cell for cell, is_alone in zip(cells, alone, strict=True)]
     lessons["cell"] = columns.indices_of(engine, "cell", cells, len(lessons))
     if (refused := engine.learn(lessons, signals)) != NONE:
+        lesson: Record = lessons[refused]
         with in_row(refused):
-            check_context(context_of(lessons[refused]))
-            check_number("x_m", lessons[refused].x_m)
+            check_context(context_of(lesson))
+            check_number("x_m", lesson.x_m)
             check_report(columns.report_in(engine, lessons["signals"], signals, refused))
-            check_number("rate_bps", lessons[refused].rate_bps, 0)
+            check_number("rate_bps", lesson.rate_bps, 0)
 
 
 def samples_since(engine: Engine, since: int, limit: int) -> tuple[int, Samples]:

@@ -53,7 +53,7 @@ def ids_of(vehicles: Sequence[str]) -> bytes:
 
 def indices_of(engine: Engine, field: str, cells: Any, rows: int, blank: object = "\0") -> Any:
     """The index of each row's cell, or of one for all. A row that holds `blank` gets NONE."""
-    indices = {**engine.indices, blank: NONE} if blank != "\0" else engine.indices
+    indices: dict[Any, int] = {**engine.indices, blank: NONE} if blank != "\0" else engine.indices
     if cells is None or isinstance(cells, str):
         return indices[cells] if cells in indices else engine.index_of(cells, field)
     count_rows("cells" if field == "cell" else field, cells, None, rows)

@@ -9,9 +9,7 @@ def migrate(old: dict[str, Array]) -> dict[str, Array]:
     """Format 1 kept a record for each vehicle and cell, and for each of a ticket's offers."""
     links, offers = old["links"], old["offers"].copy()
     offers["cell"][np.arange(offers.shape[1]) >= old["tickets"]["offers"][:, np.newaxis]] = NONE
-    beams = np.where(links["loudness"] > 0, np.arange(links.shape[1]) * 8 + links["sector"], NONE)
     new = old | {"shortfalls": links["shortfall"], "weights": links["weight"], "offers": offers}
-    new["voices"] = np.rec.fromarrays([beams, links["loudness"]], names="beam,loudness")
     if "ceilings" in old:
         new["lowest"] = old["ceilings"]["lowest"]
     if "squares" in old:

@@ -8,7 +8,7 @@ from uactl.core.engine.single import Single
 from uactl.core.errors import InvalidInput
 from uactl.core.messages import Association, Estimate
 from uactl.core.policies.interface import accept
-from uactl.core.state.tables import NONE
+from uactl.core.state.tables import NONE, Record
 from uactl.core.steps.estimate import open_ticket
 from uactl.core.steps.requests import read_id
 
@@ -60,7 +60,8 @@ class Sampler:
 
         interpret(read_id)(self._verbs.question, 0, self._id)
         at = interpret(open_ticket)(state, engine.policy, question, self._id)
-        ticket, offers = state.tickets[at], state.offers[at, : len(cells)]
+        ticket: Record = state.tickets[at]
+        offers = state.offers[at, : len(cells)]
         offers[:] = [
             (*numbers[name], cell, name in estimate.competitive)
             for name, cell in zip(numbers, cells, strict=True)

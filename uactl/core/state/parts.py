@@ -34,7 +34,7 @@ class Part:
 
 
 @cache
-def parts_of(kind: type) -> dict[str, Part]:
+def parts_of(kind: Any) -> dict[str, Part]:
     hints = get_type_hints(kind, include_extras=True) if issubclass(kind, tuple) else {}
     return {name: hint.__metadata__[0] for name, hint in hints.items() if hasattr(hint, "__metadata__")}
 

@@ -69,7 +69,7 @@ def make_rows(pooled: Pooled, state: State, sample: Record, rows: Array) -> None
 
 @kernel
 def epoch_of(settings: Record, time_s: float) -> int:
-    return math.floor(time_s / settings.memory_s * EPOCHS_PER_HALF_LIFE)
+    return math.floor(time_s / float(settings.memory_s) * EPOCHS_PER_HALF_LIFE)
 
 
 @kernel
@@ -98,7 +98,7 @@ def _scale(columns: Array, factor: float) -> None:
 
 @kernel
 def _place(settings: Record, x_m: float, y_m: float, level: int) -> int:
-    per_metre, half = 4 / settings.grid_m, 1 << COORDINATE_BITS - 1
+    per_metre, half = 4 / float(settings.grid_m), 1 << COORDINATE_BITS - 1
     x, y = math.floor(x_m * per_metre) >> SHIFTS[level], math.floor(y_m * per_metre) >> SHIFTS[level]
     return ((x + half) << COORDINATE_BITS | (y + half)) << 4
 

@@ -73,7 +73,7 @@ class Watched(dict[Any, Any]):
         for key, value in dict(*others, **entries).items():
             self[key] = value
 
-    def __ior__(self, other: Any) -> "Watched":  # type: ignore[override,misc]
+    def __ior__(self, other: Any) -> "Watched":  # type: ignore[misc]
         self.update(other)
         return self
 
