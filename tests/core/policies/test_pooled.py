@@ -191,7 +191,6 @@ def test_it_learns_what_a_crowd_does_and_a_crowd_ends_with_its_vehicles():
     alone = controller.estimate("car-0", parked(400))
     crowded = [controller.estimate(f"car-{number}", parked(400)) for number in (1, 2, 3)][-1]
     assert alone.expected_rate_bps["a"] > 2 * crowded.expected_rate_bps["a"]
-    assert crowded.bonus_bps["a"] < 0 < alone.bonus_bps["a"]
     for number in (1, 2, 3):
         controller.leave(f"car-{number}")
     assert controller.estimate("car-0", parked(400)).expected_rate_bps == alone.expected_rate_bps

@@ -34,14 +34,14 @@ class Part:
 
 
 @cache
-def parts_of(kind: Any) -> dict[str, Part]:
+def parts_of(kind: type) -> dict[str, Part]:
     hints = get_type_hints(kind, include_extras=True) if issubclass(kind, tuple) else {}
     return {name: hint.__metadata__[0] for name, hint in hints.items() if hasattr(hint, "__metadata__")}
 
 
 def stored(bundle: Any, in_use: Mapping[str, int]) -> Iterator[tuple[str, Part, Array]]:
     """Each stored array, cut to the rows that `in_use` gives for its first axis."""
-    for name, part in parts_of(type(bundle)).items():
+    for name, part in parts_of(bundle.__class__).items():
         array = getattr(bundle, name)
         if isinstance(array, Table):
             yield f"{name}.used", Part(), array.used
@@ -87,7 +87,7 @@ class Transfer:
 
     def copy(self, old: Any, new: Any, *, of_map: bool) -> None:
         """Fill the parts of `new` that belong to the map, or the others. Tables are left to be indexed."""
-        for name, part in parts_of(type(new)).items():
+        for name, part in parts_of(new.__class__).items():
             if part.is_of_map == of_map:
                 self.copy_part(part, getattr(old, name), getattr(new, name))
 

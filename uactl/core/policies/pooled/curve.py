@@ -15,9 +15,10 @@ from uactl.core.state.jit import kernel
 from uactl.core.state.tables import Record
 
 NATS_PER_DB = math.log(10) / 10
-# For each term. All but the sharing are logs.
-_PRIOR = (0.0, 7.5, -2.6, -3.0, 0.6)
-_VARIANCE = (1.0, 4.0, 2.0, 2.0, 0.1)
+# For each term. All but the sharing are logs. Interference starts low: vehicles that feared it would keep
+# to one cell, and never find out.
+_PRIOR = (0.0, 7.5, -6.0, -6.0, 0.6)
+_VARIANCE = (1.0, 4.0, 5.0, 5.0, 0.1)
 _LOWEST = (-12.0, 0.0, -14.0, -14.0, 0.0)
 _HIGHEST = (12.0, 16.0, 2.0, 2.0, 1.2)
 _LARGEST_ERROR = 2.0

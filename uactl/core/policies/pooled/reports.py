@@ -15,7 +15,7 @@ from uactl.core.state.tables import NONE, Array, Record
 
 _LONGEST_STEP_S = 5.0  # between two reports that are compared
 _KEPT = 0.9997  # of the fleet's means, at each report
-_PRIOR_SQUARES = (200.0, 2.0)  # that the first guess counts for, of a SIGNAL in dB and of an OMISSION
+_PRIOR_SQUARES = (200.0, 0.5)  # that the first guess counts for, of a SIGNAL in dB and of an OMISSION
 _LEVEL_DB = 10.0  # the width of a band
 _PRIOR_S, _MEMORY_S = 20.0, 20_000.0
 
@@ -90,12 +90,13 @@ def follows(last: Record, report: Record) -> bool:
 
 @kernel
 def note_step(pooled: Pooled, links: Array, last: Record, report: Record, unmeasured: int) -> None:
-    """Learn which of the last report's cells have gone from the one that `follows` it, or may be drowned."""
+    """Learn which of the last report's cells have gone from the one that `follows` it, or sunk far."""
     radio, elapsed_s = pooled.radio[0], report.time_s - last.time_s
     radio.steps, radio.steps_s = radio.steps * _KEPT + 1, radio.steps_s * _KEPT + elapsed_s
     for kind in (SIGNAL, OMISSION):
         radio.cross[kind] *= _KEPT * (abs(radio.cross[kind]) > 1e-9)
         radio.squares[kind] *= _KEPT * (radio.squares[kind] > 1e-9)
+    limit_db = tolerance_db(pooled) / 2
     for place in range(last.heard):
         cell = last.cells[place] + 0
         if cell >= 0 and cell != unmeasured:
@@ -103,8 +104,13 @@ def note_step(pooled: Pooled, links: Array, last: Record, report: Record, unmeas
             kept = 0.75 if fading.stayed_s > _MEMORY_S else 1.0
             fading.stayed_s = fading.stayed_s * kept + elapsed_s
             now = place_in(report, cell)
-            has_gone = now == NONE or report.rsrp_dbm[0] - report.rsrp_dbm[now] > tolerance_db(pooled) / 2
+            has_gone = now == NONE or _below_db(report, now) > limit_db >= _below_db(last, place)
             fading.went = fading.went * kept + has_gone
+
+
+@kernel
+def _below_db(report: Record, place: int) -> float:
+    return float(report.rsrp_dbm[0] - report.rsrp_dbm[place])
 
 
 @kernel

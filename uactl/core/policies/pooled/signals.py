@@ -61,7 +61,7 @@ def _add_report(pooled: Pooled, state: State, report: Record, last: Record, unme
         if place == 0 or slot_of(listed[:], NONE) != NONE:
             claim_slot(pooled, rows[REGION] + 0, report.cells[place] + 0)
 
-    is_compared = follows(last, report) and state.vehicles.rows[report.vehicle].reports % _COMPARED == 0
+    is_compared = follows(last, report) and state.tally[0].measurements % _COMPARED == 0
     for slot in range(SLOTS):
         cell = listed[slot] + 0
         if not is_usable(state, cell) or cell == unmeasured:
