@@ -5,7 +5,7 @@ python -m benchmarks.ablation_track
 
 from dataclasses import replace
 
-from benchmarks.ablation import IDEAS, switch
+from benchmarks.ablation import NEVER
 from tests.core.policies.test_pooled import drive, fixed, lapping, pooled, share
 from uactl import Cell
 from uactl_sim.report.tables import Table, with_interval
@@ -47,23 +47,22 @@ def speed_matters(controller):
     return share(drive(controller, range(3000), where, rate_of, probes=False)[2000:], rate_of)
 
 
-TRIALS = {
-    "Thompson draws": new_site,
-    "doubting a silent cell": site_starts,
-    "probing by the map's doubt": site_starts,
-    "cell condition": site_fails,
-    "heading and speed": speed_matters,
-}
+# An idea, the `tuning` that removes it, and where to look.
+TRIALS = [
+    ("Thompson draws", {"draw_width": 0}, new_site),
+    ("holding a draw", {"draw_periods": 1}, new_site),
+    ("doubting a silent cell", {"staleness_s": NEVER}, site_starts),
+    ("aiming the pilot by doubt", {"curiosity": 0}, site_starts),
+    ("a cell's condition", {"condition_prior": NEVER}, site_fails),
+    ("heading and speed", {"motion_evidence": NEVER}, speed_matters),
+]
 
 
 def main():
-    tunings, rows = {idea: tuning for idea, tuning, _ in IDEAS}, []
-    for idea, trial in TRIALS.items():
-        gains = [
-            100 * (trial(pooled(seed=seed)) - trial(switch(pooled(seed=seed), tunings[idea])))
-            for seed in range(SEEDS)
-        ]
-        rows.append([idea, trial.__doc__, with_interval(gains)])
+    rows = []
+    for idea, tuning, trial in TRIALS:
+        gains = [trial(pooled(seed=seed)) - trial(pooled(seed=seed, tuning=tuning)) for seed in range(SEEDS)]
+        rows.append([idea, trial.__doc__, with_interval([100 * gain for gain in gains])])
     print(Table(["idea", "conditions", "gain, points of the best rate"], rows).markdown())
 
 
