@@ -56,6 +56,7 @@ IDEAS = [
     ("a report against a sure map", "report_trust=0", DROWNING),
     ("staying, and not going back", "stay=0/return_loss=0", TURNS),
     ("shunning a failed cell", "failure_loss=0", BLIND),
+    ("holding a Thompson draw", "draw_periods=1", BLIND),
     ("shrinking toward wider squares", "shrinkage=0.01", BLIND_FIRST),
     ("a prior by distance", "by_distance=0", BLIND_FIRST),
     ("the vehicle's own shortfall", "trust=0/data_trust=0", PILOTS),

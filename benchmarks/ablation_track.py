@@ -50,7 +50,6 @@ def speed_matters(controller):
 # An idea, the `tuning` that removes it, and where to look.
 TRIALS = [
     ("Thompson draws", {"draw_width": 0}, new_site),
-    ("holding a draw", {"draw_periods": 1}, new_site),
     ("doubting a silent cell", {"staleness_s": NEVER}, site_starts),
     ("aiming the pilot by doubt", {"curiosity": 0}, site_starts),
     ("a cell's condition", {"condition_prior": NEVER}, site_fails),
