@@ -16,7 +16,7 @@ from uactl import Association, Cell, Context, Controller, Outcome
 
 RELEASED = Path(__file__).parent / "released"
 POLICIES = {"pooled": "pooled", "sd-cc-ucb": "sd-cc-ucb", "ts": "ts", "python": PYTHON_POLICY}
-VERSIONS = ("v1", "v2")
+VERSIONS = ("v1", "v2", "v3")
 WEST = Cell("west", 10, 90)
 
 
