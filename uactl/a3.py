@@ -11,6 +11,7 @@ def a3_cell(rsrp_dbm: Mapping[str, float], serving: str | None, hysteresis_db: f
     if not rsrp_dbm:
         return serving
     strongest = max(rsrp_dbm, key=rsrp_dbm.__getitem__)
-    if serving in rsrp_dbm and rsrp_dbm[strongest] <= rsrp_dbm[serving] + hysteresis_db:
+    serving_dbm = None if serving is None else rsrp_dbm.get(serving)
+    if serving_dbm is not None and rsrp_dbm[strongest] <= serving_dbm + hysteresis_db:
         return serving
     return strongest

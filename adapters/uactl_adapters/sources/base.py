@@ -37,7 +37,7 @@ class Source(ABC):
     vehicle: str | None = None
     reward: str = "auto"
     bandwidth_hz: float = 20e6
-    mcs_table: str = "auto"
+    mcs_table: str = "qam256"
 
     needs: ClassVar[tuple[str, ...]] = ()
     """The keys that a bridge must be given, because no frame of this kind holds them."""

@@ -35,6 +35,7 @@ _LTE_MCS = 'this is srsRAN 4G\'s layout, whose MCS is LTE\'s; use reward = "rate
 @dataclass(kw_only=True)
 class Srsran(Source):
     link: str = "up"
+    mcs_table: str = "auto"
 
     form = "the JSON metrics of a gNB or an eNB, or the UE table on a gNB's console"
 
