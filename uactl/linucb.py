@@ -65,7 +65,7 @@ class LinUCB(Policy):
     def _index(self, context: Context, cell: str) -> float:
         (a, b), x = self._model(cell), self._features(context, cell)
         solved = np.linalg.solve(a, x)
-        return float(solved @ b + self.parameters["alpha"] * np.sqrt(max(solved @ x, 0.0)))
+        return float(solved @ b + self.parameters["alpha"] * np.sqrt(max(float(solved @ x), 0.0)))
 
     def _model(self, cell: str) -> list[NDArray[np.float64]]:
         untaught = [self.parameters["ridge"] * np.eye(_FEATURES), np.zeros(_FEATURES)]

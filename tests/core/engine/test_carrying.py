@@ -95,9 +95,8 @@ def test_what_it_expects_does_not_depend_on_the_order_of_the_cells(policy):
 
 def test_pooled_expects_the_same_on_another_rate_scale():
     old, parts = learned("pooled"), ["expected_rate_bps"]
-    np.testing.assert_allclose(
-        the_map(under(old, max_rate_bps=1e6)[0], parts), the_map(old, parts), rtol=0.02
-    )
+    wider = the_map(under(old, max_rate_bps=1e6)[0], parts)
+    np.testing.assert_allclose(wider.clip(max=old.config.max_rate_bps), the_map(old, parts), rtol=1e-4)
 
 
 @every_policy

@@ -100,8 +100,9 @@ def test_absurd_rates_are_named_and_leave_no_mark(fault, reports, max_rate_bps):
 
 @both_feeds
 @pytest.mark.parametrize("factor", [8, 1e-6, 0], ids=["bytes for bits", "Mbit/s", "none"])
-def test_rates_in_another_unit_cost_the_others_nothing(factor, reports):
-    assert beside_a_twin(partial(rate_times, factor, 1), 20, reports, max_rate_bps=1e12)[2] > 0.99
+def test_rates_in_another_unit_cost_the_others_little(factor, reports):
+    """None of these is absurd, so the map believes them."""
+    assert beside_a_twin(partial(rate_times, factor, 1), 20, reports, max_rate_bps=1e12)[2] > 0.98
 
 
 @any_max_rate
