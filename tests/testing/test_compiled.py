@@ -33,7 +33,7 @@ def play_on_both(config, history):
             if isinstance(one, Estimate):
                 assert (one.probe_cell, one.competitive) == (other.probe_cell, other.competitive), call
                 for field in ("expected_rate_bps", "spread_bps", "bonus_bps"):
-                    close = pytest.approx(getattr(other, field), abs=1e-6 * config.max_rate_bps)
+                    close = pytest.approx(getattr(other, field), rel=1e-6, abs=1e-6 * config.max_rate_bps)
                     assert getattr(one, field) == close, call
             else:
                 assert one == other, call

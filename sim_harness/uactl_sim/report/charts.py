@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter
 from scipy.spatial import KDTree
 
 from uactl_sim.arrays import Reals
@@ -51,6 +51,7 @@ def draw_progress(rate: Axes, no_link: Axes, run: Comparison) -> None:
     rate.set(xlabel="period", ylabel=f"typical rate ÷ that of {label(run.reference)}")
     no_link.set_yscale("symlog", linthresh=1)
     no_link.set(xlabel="period", ylabel="% of the time without a link", ylim=(0, None))
+    no_link.yaxis.set_major_locator(FixedLocator([0, 0.5, 1, 2, 5, 10, 20, 50, 100]))
     no_link.yaxis.set_major_formatter(FuncFormatter(lambda percent, _: f"{percent:g}"))
     if run.window != (0, run.results.periods):
         for panel in (rate, no_link):

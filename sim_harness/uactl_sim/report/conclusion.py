@@ -92,20 +92,24 @@ def _against(run: Comparison, rival: str) -> str:
     rate = "the same rate as"
     if abs(lead) >= _A_TIE:
         rate = f"{100 * abs(lead):.0f}% {'more' if lead > 0 else 'less'} rate than"
+    fresh = ", whose reports have no delay" if "report_age=0" in rival.split("/") else ""
     losses = []
     for name, field, more_is_better, scale, form in _FIGURES:
         mine, other = getattr(ours, field), getattr(theirs, field)
         if (other - mine if more_is_better else mine - other) > _A_TIE * other:
             losses.append(f"{name} ({form.format(scale * mine)} against {form.format(scale * other)})")
     return (
-        f"{run.subject} gave a typical vehicle {rate} {rival}, and left vehicles without a link for "
-        f"{100 * ours.no_link_share:.2f}% of the time against {100 * theirs.no_link_share:.2f}%. "
+        f"{run.subject} gave a typical vehicle {rate} {rival}{fresh}, and left vehicles without a "
+        f"link for {100 * ours.no_link_share:.2f}% of the time against {100 * theirs.no_link_share:.2f}%. "
         + (f"It did worse on {_listed(losses)}." if losses else "It did worse on no figure.")
     )
 
 
 def _learning(run: Comparison) -> Iterator[str]:
-    """A learner is still learning if it clearly gains on a fixed rule in the window's last two thirds."""
+    """A learner is still learning if it clearly gains on a fixed rule in the window's last two thirds.
+
+    A search is the best yardstick, since what there is to gain on A3 changes with the traffic.
+    """
     start, stop = run.window
     edges = np.linspace(start + (stop - start) / 3, stop, _STRETCHES + 1).astype(np.int64)
     if np.diff(edges).min() < _SHORTEST_STRETCH:
@@ -113,7 +117,9 @@ def _learning(run: Comparison) -> Iterator[str]:
             yield "The run is too short to tell whether the learners have settled."
         return
     rival, field, name = run.reference, "typical_rate_bps", "typical rate"
-    if "wcs" in run.policies:
+    if "proportional-fair" in run.policies:
+        rival = "proportional-fair"
+    elif "wcs" in run.policies:
         rival, field, name = "wcs", "mean_rate_bps", "mean rate"
     theirs = run.curve(rival, field, edges)
     for learner in run.learners:
