@@ -1,5 +1,6 @@
 """`uactl reproduce`."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -64,8 +65,12 @@ def reproduce(
 
     found = findings(study)
     table = findings_table(found)
+    verdicts = Counter(finding.verdict for finding in found)
+    spread = f"{plan.seeds} seeds; bands and ± are 95% confidence intervals of the mean"
     about = (
-        f"{city.name}, {plan.seeds} seeds. Bands and ± are 95% confidence intervals of the mean over seeds."
+        f"Of the paper's {len(found)} numeric claims, {verdicts['agrees']} agree with our runs and "
+        f"{verdicts['disagrees']} disagree; for {verdicts['too short']} the runs were too short to tell. "
+        f"Measured on {city.name} with {spread if plan.seeds > 1 else 'one seed'}."
     )
     write_report(out / "report.html", city, study, table, about)
     write_atomically(out / "claims.md", f"{table.markdown()}\n".encode())

@@ -49,7 +49,7 @@ def test_json_stands_alone_and_holds_the_policies_asked_for(figures, tmp_path):
 
 def test_a_real_network_has_pilots_only_for_a_learner_that_asks(figures):
     plain, without, piloted = figures(
-        "--network=turns", "--policy=ts,ts/probes=false,ts/probes=true"
+        "--network=turns", "--policy=cucb,cucb/probes=false,cucb/probes=true"
     ).values()
     assert plain == without != piloted
 
