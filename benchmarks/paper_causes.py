@@ -62,7 +62,7 @@ def wcs_rates(period: Period, setting: Setting, reading: Reading, rng: np.random
     powers = gain[0, rows[:, None], cells[:, None], rows, cells].astype(float)  # by sender and link
     phases = np.exp(2j * np.pi * rng.random(powers.shape))  # each sender's channel fades by itself
     heard = np.abs((np.sqrt(powers) * phases).sum(axis=0, where=rows[:, None] != rows)) ** 2
-    return radio.bandwidth_hz * np.log2(1 + powers.diagonal() / (radio.noise + heard))
+    return np.asarray(radio.bandwidth_hz * np.log2(1 + powers.diagonal() / (radio.noise + heard)))
 
 
 def radio_causes() -> Table:

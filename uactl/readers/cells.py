@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from uactl.core.config import MAX_CELLS, Cell
 from uactl.core.errors import InvalidInput
@@ -114,8 +115,9 @@ def _cell(table: Table, line: int, name: str, position: dict[str, float]) -> Cel
     missing = [axis for axis, value in position.items() if math.isnan(value)]
     if len(missing) == 1:
         raise table.error(line, missing[0], "is missing, while the other coordinate is given")
+    keys: dict[str, Any] = {_CELL_FIELDS[axis]: position[axis] for axis in position if not missing}
     try:
-        return Cell(name, **{_CELL_FIELDS[axis]: position[axis] for axis in position if not missing})
+        return Cell(name, **keys)
     except InvalidInput as error:
         cause = f"; {why_not_degrees(position['lat'], position['lon'])}" if "lat" in position else ""
         raise table.error(line, error.field.removesuffix("_m"), error.problem + cause) from None

@@ -43,7 +43,7 @@ BAD_CALLS: dict[str, Callable[[Verbs, int, str], object]] = {
     ),
     "batch with no such ticket": lambda c, ticket, cell: c.associate_batch([ticket, ticket + _FAR_AHEAD]),
     "batch with an infinite signal": lambda c, ticket, cell: c.measure_batch(
-        ["car-1", "car-2"], [{cell: -80}, {cell: math.inf}], time_s=0, x_m=0, y_m=0
+        ["car-1", "car-2"], [{cell: -80.0}, {cell: math.inf}], time_s=0, x_m=0, y_m=0
     ),
 }
 

@@ -39,7 +39,7 @@ class Curve:
         return cls(np.append(rsrp_dbm.min() - _FADE_DB, signals), np.append(0.0, rising))
 
     def __call__(self, rsrp_dbm: ArrayLike) -> Floats:
-        return np.interp(np.asarray(rsrp_dbm, dtype=float), self.rsrp_dbm, self.rate_bps)
+        return np.asarray(np.interp(np.asarray(rsrp_dbm, dtype=float), self.rsrp_dbm, self.rate_bps))
 
 
 @dataclass(frozen=True, slots=True)

@@ -69,7 +69,7 @@ class Rows:
 
     def changes(self, *roles: str) -> Flags:
         """The rows that differ from the one before in any of `roles`. NaN equals NaN."""
-        changes = np.arange(len(self)) == 0
+        changes: Flags = np.arange(len(self)) == 0
         for role in roles:
             now, before = self[role][1:], self[role][:-1]
             differ = (now != before) & ((now == now) | (before == before))

@@ -78,4 +78,4 @@ def _nearest(rows: Rows, among: Flags) -> NDArray[np.intp]:
     gaps_s = np.where(
         rows["vehicle"][sides] == rows["vehicle"], abs(rows["time"][sides] - rows["time"]), np.inf
     )
-    return np.where(gaps_s[0] < gaps_s[1], sides[0], sides[1])
+    return np.asarray(np.where(gaps_s[0] < gaps_s[1], sides[0], sides[1]))

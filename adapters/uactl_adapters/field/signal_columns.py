@@ -82,8 +82,8 @@ class SignalColumns:
     def _parse(self, title: str) -> tuple[str | None, str, bool]:
         """What a neighbour's column holds, its number, and whether its title has a word for neighbour."""
         for role, kind in (("neighbour", "cell"), ("neighbour_rsrp", "signal")):
-            if pattern := self._table.hints.columns.get(role):
-                given = re.fullmatch(r"(\d+)".join(map(fold, pattern.split("#"))), fold(title))
+            if template := self._table.hints.columns.get(role):
+                given = re.fullmatch(r"(\d+)".join(map(fold, template.split("#"))), fold(title))
                 if given:
                     return kind, "".join(given.groups()).lstrip("0"), True
         folded = re.sub(r"^[45]g", "", fold(title))

@@ -123,7 +123,7 @@ def _numbered(
             f"no neighbour ever serves; if neighbours have another kind of id than {table.title('cell')!r}, "
             "each cell counts as two, so name the serving cell's id of that kind with --column pci=TITLE"
         )
-    found = kinds[kind].T
+    found = list(kinds[kind].T)
     if role != "cell":
         found = [_translate(rows, cells, codes, serving[role]) for codes in found]
     return dict(zip(columns.slots, found, strict=True))
