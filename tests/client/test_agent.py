@@ -58,11 +58,10 @@ def test_it_decides_as_the_controller_would_on_reports_with_lost_links_tunnels_a
             twin.measure("car", context, signals(place))
             agent.measure(context, signals(place))
             estimate = twin.estimate("car", context, serving=serving)
-            # The bonus may differ a little: the controller never hears of a choice that had no rate.
-            assert agent.estimate(context, serving=serving).expected_rate_bps == estimate.expected_rate_bps
+            assert agent.estimate(context, serving=serving) == estimate
             chosen = twin.associate(estimate.ticket)
             assert agent.associate() == chosen
-            if period % 5:
+            if period % 5 or chosen.handover:  # or the controller would hear of the move after the report
                 rate_bps = rate(chosen.cell, place) * (period % 11 > 0)
                 twin.report(chosen.ticket, chosen.cell, rate_bps)
                 agent.report(chosen.cell, rate_bps)
