@@ -101,6 +101,7 @@ def test_a_warm_start_knows_the_street_whenever_it_is_served(tmp_path, time_s):
         for x_m, best, rate_bps in ((55, "west", 90e6), (355, "east", 80e6)):
             estimate = controller.estimate(best, Context(time_s, x_m, 5))
             assert estimate.expected_rate_bps[best] == pytest.approx(rate_bps, rel=0.1)
+            controller.leave(best)  # or it would count as load for the next
 
 
 def test_a_site_list_decides_the_cells_of_a_new_state(tmp_path, log, sites):
