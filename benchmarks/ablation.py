@@ -36,7 +36,6 @@ SHARED = Conditions("one band", network="shared")
 GPS = Conditions("5 m of GPS error", "pooled/gps_error_m=5")
 NO_POSITION = Conditions("no position", "pooled/position=false")
 DROWNING = Conditions("fresh reports, no downlink isolation", "pooled/report_age=0", isolation_db=0)
-BLIND = Conditions("no reports", "pooled/reports=false")
 BLIND_FIRST = Conditions("no reports, first 300 periods", "pooled/reports=false", window=(0, 300))
 PILOTS = Conditions("the paper's pilots", network="paper")
 
@@ -55,8 +54,6 @@ IDEAS = [
     ("learning its tolerance", "tolerance_rise=0", TURNS),
     ("a report against a sure map", "report_trust=0", DROWNING),
     ("staying, and not going back", "stay=0/return_loss=0", TURNS),
-    ("shunning a failed cell", "failure_loss=0", BLIND),
-    ("holding a Thompson draw", "draw_periods=1", BLIND),
     ("shrinking toward wider squares", "shrinkage=0.01", BLIND_FIRST),
     ("a prior by distance", "by_distance=0", BLIND_FIRST),
     ("the vehicle's own shortfall", "trust=0/data_trust=0", PILOTS),

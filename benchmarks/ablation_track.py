@@ -4,6 +4,9 @@ python -m benchmarks.ablation_track
 """
 
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from benchmarks.ablation import NEVER
 from tests.core.policies.test_pooled import drive, fixed, lapping, pooled, share
@@ -47,12 +50,20 @@ def speed_matters(controller):
     return share(drive(controller, range(3000), where, rate_of, probes=False)[2000:], rate_of)
 
 
+def equal_sites(controller):
+    """two equal sites, no probes, and a handover costs a period"""
+    chosen = drive(controller, range(600), lapping, fixed(a=3e8, b=3e8), probes=False)
+    return np.mean([one[1] == other[1] for one, other in pairwise(chosen)])
+
+
 # An idea, the `tuning` that removes it, and where to look.
 TRIALS = [
     ("Thompson draws", {"draw_width": 0}, new_site),
     ("doubting a silent cell", {"staleness_s": NEVER}, site_starts),
     ("aiming the pilot by doubt", {"curiosity": 0}, site_starts),
     ("a cell's condition", {"condition_prior": NEVER}, site_fails),
+    ("shunning a failed cell", {"failure_loss": 0}, site_fails),
+    ("holding a draw", {"draw_periods": 1}, equal_sites),
     ("heading and speed", {"motion_evidence": NEVER}, speed_matters),
 ]
 

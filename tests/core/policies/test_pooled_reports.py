@@ -129,8 +129,24 @@ def test_a_target_whose_handovers_fail_is_given_up():
     assert tries <= 30
 
 
-def test_a_cell_far_below_the_others_is_not_used_to_relieve_a_crowd_at_first():
-    assert Network(pooled(), level(a=-70, b=-85)).parked(100, vehicles=6) == {"a": 6}
+def test_a_cell_far_below_the_others_is_not_used_to_relieve_a_crowd():
+    assert Network(pooled(), level(a=-70, b=-90)).parked(400, vehicles=6) == {"a": 6}
+
+
+@pytest.mark.parametrize("gap_db", [4, 6, 8])
+def test_a_parked_crowd_tries_a_weaker_cell_and_keeps_it_only_if_it_holds(gap_db):
+    heard = level(a=-80, b=-80 - gap_db)
+    assert Network(pooled(), heard).parked(400, vehicles=8)["b"] in (2, 3, 4)
+
+    tries = []
+
+    def rate_of(cell, rsrp_dbm):
+        tries.append(cell)
+        return shannon(rsrp_dbm) * (cell == "a")
+
+    drowned = Network(pooled(), heard, rate_of=rate_of)
+    assert drowned.parked(400, vehicles=8) == {"a": 8}
+    assert 1 <= tries.count("b") <= 12
 
 
 @pytest.mark.parametrize("scale", [1e-5, 1])

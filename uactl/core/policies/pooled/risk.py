@@ -11,6 +11,7 @@ LIKELY = 0.5  # below this risk, a cell is likely to hold
 
 _UNEXPLAINED = 0.01  # the share of links that are lost for neither reason
 _MOST_TOLERANCE = 2.5
+_CALM, _CHASTENED = 300.0, -1e6  # reports
 
 
 @kernel
@@ -37,7 +38,10 @@ def add_try(sums: Record, settings: Record, slot: int, weight: float, is_lost: b
 
 @kernel
 def tolerance_db(pooled: Pooled) -> float:
-    return float(pooled.settings[0].tolerance_db * math.exp(pooled.radio[0].tolerance))
+    """A fleet that never meets a gap would never learn what it can bear, so after a calm it dares more."""
+    radio = pooled.radio[0]
+    daring = min(max(radio.calm / _CALM, 1.0), 2.0)
+    return float(pooled.settings[0].tolerance_db * max(math.exp(radio.tolerance), daring))
 
 
 @kernel
@@ -51,15 +55,18 @@ def drowning_risk(gap_db: float, tolerance_db: float) -> float:
 def note_gap(pooled: Pooled, trip: Record, report: Record, place: int, elapsed_s: float) -> None:
     """Learn from the serving cell's gap in a report. Since a link takes some seconds to fail, only a gap
     that it has borne for that long raises the tolerance."""
-    settings, others = pooled.settings[0], 1e-9
+    settings, radio, others = pooled.settings[0], pooled.radio[0], 1e-9
     for other in range(report.heard):
         if other != place:
             others += math.exp((float(report.rsrp_dbm[other]) - float(report.rsrp_dbm[place])) * NATS_PER_DB)
     gap_db = max(math.log(others) / NATS_PER_DB, 0.0)
     trip.borne_db = min(trip.borne_db + gap_db * elapsed_s / settings.borne_s, gap_db)
+    if report.heard > 1:
+        radio.calm = 0.9 * radio.calm if gap_db > 0 and radio.calm > 0 else min(radio.calm + 1, 3 * _CALM)
     if trip.is_carried:
-        excess = min(max(2 * trip.borne_db / tolerance_db(pooled) - 1, 0.0), 1.0)
-        _shift(pooled.radio[0], settings.tolerance_rise * excess * min(elapsed_s, 1.0))
+        learned_db = settings.tolerance_db * math.exp(radio.tolerance)
+        excess = min(max(2 * trip.borne_db / learned_db - 1, 0.0), 1.0)
+        _shift(radio, settings.tolerance_rise * excess * min(elapsed_s, 1.0))
     else:
         note_loss(pooled, gap_db, 0.0)
 
@@ -69,6 +76,7 @@ def note_loss(pooled: Pooled, gap_db: float, other_risk: float) -> None:
     """Lower the tolerance for a link that carried nothing, as far as its gap explains that."""
     drowning = drowning_risk(gap_db, tolerance_db(pooled))
     blame = drowning / (drowning + other_risk + _UNEXPLAINED)
+    pooled.radio[0].calm = _CHASTENED if gap_db > 0 else pooled.radio[0].calm
     _shift(pooled.radio[0], -pooled.settings[0].tolerance_fall * blame * (1 - drowning))
 
 

@@ -73,6 +73,7 @@ RADIO = layout(
     reports="f8",
     level_dbm="f8",  # the mean of their strongest signals
     tolerance="f8",  # the log of the factor by which links have proved to bear more than `tolerance_db`
+    calm="f8",  # about how many reports in a row have had the serving cell on top
     steps="f8",  # from a vehicle's report to its next,
     steps_s="f8",  # and their time
     cross=("f8", 2),  # the sums of least squares, for SIGNAL and OMISSION
