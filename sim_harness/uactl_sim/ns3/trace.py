@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-STEP_S = 0.2
-"""How often a UE of ns-3 takes a new measurement."""
+STEP_S = 0.1
+"""How often a live bridge looks at its feeds. In longer steps, reports would wait longer than in life."""
 UNDONE_WITHIN_S = 5.0
 
 _STEPS_PER_SECOND = round(1 / STEP_S)
@@ -51,7 +51,7 @@ class Score:
     """The geometric mean, over vehicles and seconds, of the rate plus 0.1 Mbit/s."""
     mean_rate_bps: float
     no_link_share: float
-    """Of the vehicles' steps, those in which nothing was delivered."""
+    """Of the vehicles' seconds, those in which nothing was delivered."""
     lost_links: int
     handovers: int
     undone: int
@@ -66,7 +66,7 @@ def score(runs: Sequence[Sequence[Step]]) -> Score:
     return Score(
         typical_rate_bps=float(np.exp(np.log(by_second + _FLOOR_BPS).mean())),
         mean_rate_bps=float(rates_bps.mean()),
-        no_link_share=float((rates_bps == 0).mean()),
+        no_link_share=float((by_second == 0).mean()),
         lost_links=sum(link.lost_links for link in links),
         handovers=sum(len(link.handovers) for link in links),
         undone=sum(map(_count_undone, runs)),

@@ -13,20 +13,23 @@ def run_of(rates_bps, handovers=None):
 
 
 def test_the_typical_rate_is_the_geometric_mean_of_whole_seconds():
-    figures = score([run_of([4.5e6, 0, 0, 0, 0]), run_of([3.9e6] * 5)])
+    figures = score([run_of([9e6] + [0] * 9), run_of([3.9e6] * 10)])
     assert (figures.typical_rate_bps, figures.mean_rate_bps) == pytest.approx((2e6, 2.4e6))
-    assert figures.no_link_share == 0.4
+
+
+def test_time_without_a_link_is_the_seconds_in_which_nothing_was_delivered():
+    assert score([run_of([9e6] + [0] * 19)]).no_link_share == 0.5
 
 
 @pytest.mark.parametrize(
     ("handovers", "undone"),
     [
-        ({1: (0, 1), 26: (1, 0)}, 1),
-        ({1: (0, 1), 27: (1, 0)}, 0),
+        ({1: (0, 1), 51: (1, 0)}, 1),
+        ({1: (0, 1), 52: (1, 0)}, 0),
         ({1: (0, 1), 2: (1, 2)}, 0),
         ({1: (0, 1), 2: (1, 0), 3: (0, 1)}, 2),
     ],
 )
 def test_a_handover_is_undone_by_a_return_within_5_s(handovers, undone):
-    figures = score([run_of([1e6] * 30, handovers)])
+    figures = score([run_of([1e6] * 60, handovers)])
     assert (figures.handovers, figures.undone) == (len(handovers), undone)
