@@ -43,7 +43,7 @@ def test_accents_are_composed():
 @pytest.mark.parametrize(
     ("data", "complaint"),
     [
-        (gzip.compress(TEXT.encode())[:-9], "cut short"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
         (TEXT.encode("utf-16")[:-1], "not utf-16"),
         (b"PK\x03\x04 and so on", "save it as CSV"),
     ],
