@@ -133,7 +133,7 @@ def _options() -> dict[str, object]:
 @cache
 def _announce_once() -> None:
     logging.getLogger("uactl").warning(
-        "uactl is compiling, which takes about 20 s after an install. `uactl compile` does it ahead of time."
+        "uactl is compiling, which takes about 40 s after an install. `uactl compile` does it ahead of time."
     )
 
 
