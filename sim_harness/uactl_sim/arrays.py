@@ -20,13 +20,11 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 def compiled(function: Function) -> Function:
     """Unlike the controller's kernels, these may reorder sums, which lets the compiler vectorise them."""
-    options = {
-        "cache": True,
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract", "reassoc", "nsz"},
-    }
-    return cast(Function, numba.njit(**options)(function))
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder that could hold the cache is writable
+        return cast(Function, numba.njit(**options)(function))
 
 
 @cache
